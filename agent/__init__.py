@@ -1,0 +1,1 @@
+"""What runs on a node: drivers, the wire messages and the spool."""

@@ -1,0 +1,1 @@
+"""Plan, deploy and verify ad-hoc camera networks."""

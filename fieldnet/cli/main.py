@@ -1,0 +1,59 @@
+"""The entry point: gathers the commands, and turns errors into one line and an exit code."""
+
+from __future__ import annotations
+
+import importlib
+import pkgutil
+import sys
+from typing import Annotated
+
+import typer
+
+import fieldnet.cli
+from fieldnet.cli.output import progress
+from planner.errors import FieldnetError, InputError
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"fieldnet {version('fieldnet')}")
+        raise typer.Exit
+
+
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    """Plan, deploy and verify ad-hoc camera networks.
+
+    Exit codes: 0 done or pass, 1 fail or no feasible plan, 2 bad input or usage, 3 inconclusive.
+    """
+
+
+def build_app() -> typer.Typer:
+    """Every module of this package that has a Typer named `app` adds its commands."""
+    root = typer.Typer(
+        callback=_root,
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+    )
+    for module in pkgutil.iter_modules(fieldnet.cli.__path__):
+        if commands := getattr(importlib.import_module(f"fieldnet.cli.{module.name}"), "app", None):
+            root.add_typer(commands)
+    return root
+
+
+def main(arguments: list[str] | None = None) -> None:
+    try:
+        build_app()(arguments, prog_name="fieldnet")
+    except FieldnetError as error:
+        progress(f"error: {error}")
+        sys.exit(error.exit_code)
+    except OSError as error:
+        progress(f"error: {InputError(error.strerror or str(error), 'Check it and try again', path=error.filename)}")
+        sys.exit(InputError.exit_code)

@@ -1,0 +1,1 @@
+"""Site to plan: readers, geometry and solvers. No network, no hardware."""

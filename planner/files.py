@@ -1,0 +1,100 @@
+"""Reading users' files as they were saved, and writing ours atomically."""
+
+from __future__ import annotations
+
+import codecs
+import json
+import os
+import secrets
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from planner.errors import InputError
+
+MAX_BYTES = 200_000_000
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def check_readable(path: Path, max_bytes: int = MAX_BYTES) -> None:
+    """Refuse a path that is missing, no regular file, empty or too large."""
+    if not path.exists():
+        raise InputError("no such file", "Check the path", path=path)
+    if not path.is_file():
+        raise InputError("this is not a regular file", "Name a file, not a folder or device", path=path)
+    size = path.stat().st_size
+    if size == 0:
+        raise InputError("the file is empty", "Save or copy it again", path=path)
+    if size > max_bytes:
+        raise InputError(f"{size / 1e6:.1f} MB is over the limit of {max_bytes / 1e6:g} MB", "Cut it down", path=path)
+
+
+def read_bytes(path: Path, max_bytes: int = MAX_BYTES) -> bytes:
+    try:
+        check_readable(path, max_bytes)
+        return path.read_bytes()
+    except OSError as error:
+        raise InputError(f"cannot read it ({error.strerror})", "Check its permissions", path=path) from error
+
+
+def read_text(path: Path, max_bytes: int = MAX_BYTES) -> str:
+    """The file's text with Unix line ends, from UTF-8 or whatever its byte-order mark declares."""
+    data = read_bytes(path, max_bytes)
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        raise InputError(f"line {line} is not UTF-8 text", "Save the file as UTF-8", path=path) from error
+    if "\0" in text:
+        raise InputError("this is not a text file", "Check that it is the right file, saved as UTF-8", path=path)
+    if not text.strip():
+        raise InputError("the file is empty", "Save or copy it again", path=path)
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def read_json(path: Path, max_bytes: int = MAX_BYTES) -> Any:
+    try:
+        return json.loads(read_text(path, max_bytes))
+    except (ValueError, RecursionError) as error:
+        raise InputError(
+            f"not valid JSON ({error})", "Check that it is the right file and was not cut short", path=path
+        ) from error
+
+
+def read_toml(path: Path, max_bytes: int = 5_000_000) -> dict[str, Any]:
+    try:
+        return tomllib.loads(read_text(path, max_bytes))
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"not valid TOML: {error}", "Correct that line; text needs quotes", path=path) from error
+
+
+def write_atomic(path: Path, content: str | bytes, *, mode: int = 0o666) -> None:
+    """Replace `path` whole or not at all, making its folder if need be. The umask applies to `mode`."""
+    data = content.encode() if isinstance(content, str) else content
+    draft = path.parent / f".{path.name[:100]}.{secrets.token_hex(4)}.tmp"
+    try:
+        if path.exists() and not path.is_file():
+            raise InputError("this is not a regular file", "Name a file to write", path=path)
+        path.parent.mkdir(parents=True, exist_ok=True)
+        descriptor = os.open(draft, os.O_WRONLY | os.O_CREAT | os.O_EXCL, mode)
+        try:
+            with os.fdopen(descriptor, "wb") as stream:
+                stream.write(data)
+                stream.flush()
+                os.fsync(stream.fileno())
+            draft.replace(path)
+        finally:
+            draft.unlink(missing_ok=True)
+    except OSError as error:
+        raise InputError(f"cannot write it ({error.strerror})", "Choose another place", path=path) from error
+
+
+def write_json(path: Path, value: Any) -> None:
+    write_atomic(path, json.dumps(value, indent=1, ensure_ascii=False, allow_nan=False) + "\n")

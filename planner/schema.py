@@ -1,0 +1,59 @@
+"""Checking parsed files against their models, with errors in the user's terms."""
+
+from __future__ import annotations
+
+import difflib
+from pathlib import Path
+from typing import Any, TypeVar
+
+from pydantic import BaseModel, ConfigDict, ValidationError
+
+from planner.errors import InputError
+
+M = TypeVar("M", bound=BaseModel)
+
+
+class Model(BaseModel):
+    """Immutable, with no unknown keys and no NaN."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, populate_by_name=True)
+
+
+def parse(model: type[M], data: Any, path: Path | None = None) -> M:
+    """Validate `data`, or raise an InputError about its first fault."""
+    try:
+        return model.model_validate(data)
+    except ValidationError as error:
+        faults = error.errors()
+        fault = next((each for each in faults if each["type"] == "extra_forbidden"), faults[0])
+        key = ".".join(str(part + 1 if isinstance(part, int) else part) for part in fault["loc"])
+        if fault["type"] == "extra_forbidden":
+            close = difflib.get_close_matches(str(fault["loc"][-1]).lower(), _keys(model), n=1)
+            advice = f"Did you mean '{close[0]}'?" if close else "Remove it"
+            raise InputError(f"unknown key '{key}'", advice, path=path) from error
+        if fault["type"] == "missing":
+            raise InputError(f"'{key}' is missing", "Add it", path=path) from error
+        reason = fault["msg"].removeprefix("Value error, ").removeprefix("Input ")
+        cause = f"{key} = {fault['input']!r:.60}: {reason}" if key else reason
+        raise InputError(cause, "Correct the value", path=path) from error
+
+
+def _keys(model: type[BaseModel]) -> list[str]:
+    schema = model.model_json_schema()
+    return [key for part in (schema, *schema.get("$defs", {}).values()) for key in part.get("properties", {})]
+
+
+def format_version(data: Any, kind: str, newest: int, path: Path | None = None) -> int:
+    """The N of a document's `"format": "fieldnet-KIND/N"`, refusing other kinds and later versions.
+
+    >>> format_version({"format": "fieldnet-plan/1"}, "plan", 1)
+    1
+    """
+    found = data.get("format") if isinstance(data, dict) else None
+    name, _, version = str(found).partition("/")
+    if name != f"fieldnet-{kind}" or not version.isdecimal() or int(version) < 1:
+        what = f"a {name.removeprefix('fieldnet-')}, not" if name.startswith("fieldnet-") else "not"
+        raise InputError(f"this is {what} a fieldnet {kind}", f"Name the {kind} that fieldnet wrote", path=path)
+    if int(version) > newest:
+        raise InputError(f"{kind} format {version} is newer than this release reads", "Upgrade fieldnet", path=path)
+    return int(version)

@@ -1,0 +1,1 @@
+"""Run log to calibration, verdict and report, from recorded evidence alone."""
