@@ -1,0 +1,74 @@
+"""The simulated air: log-distance path loss, loss through walls, and seeded fading of every packet."""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from statistics import NormalDist
+
+import numpy as np
+
+from fieldnet.sim.world import Body, World
+
+SENSITIVITY_DBM = -88.0
+FADING_DB = 1.0  # The spread of the level from packet to packet.
+MARGIN_DB = 2.6  # Of the mean level over the sensitivity, at the radio radius in the open: 99.5 % of packets arrive.
+NEAREST_SHARE = 0.01  # Of the radius. Nearer than this, the level rises no further.
+HOPELESS_DB = -5 * FADING_DB
+
+
+def margin_db(distance_m: float, radio_m: float, exponent: float) -> float:
+    """The mean level over the receiver's sensitivity, in the open."""
+    return MARGIN_DB - 10 * exponent * math.log10(max(distance_m / radio_m, NEAREST_SHARE))
+
+
+def delivery(distance_m: float, radio_m: float, exponent: float = 2.7) -> float:
+    """The true share of packets that arrive, in the open and without shadowing.
+
+    >>> [round(delivery(metres, radio_m=100), 2) for metres in (100, 112, 125, 160)]
+    [1.0, 0.9, 0.49, 0.0]
+    """
+    return NormalDist(0, FADING_DB).cdf(margin_db(distance_m, radio_m, exponent))
+
+
+class Air:
+    """Carries each broadcast to the nodes that hear it."""
+
+    def __init__(self, world: World) -> None:
+        self._world = world
+        self._layout: list[Body] = []
+        self._reach: dict[str, tuple[list[str], np.ndarray]] = {}
+        self._fading = {node: world.rng("fading", node) for node in world.bodies}
+        self._inboxes: defaultdict[str, list[tuple[bytes, float]]] = defaultdict(list)
+
+    def broadcast(self, sender: str, packet: bytes) -> None:
+        listeners, margins_db = self._listeners(sender)
+        faded_db = margins_db + self._fading[sender].normal(0, FADING_DB, len(listeners))
+        for listener, level_db in zip(listeners, faded_db.tolist(), strict=True):
+            if level_db > 0:
+                self._inboxes[listener].append((packet, round(SENSITIVITY_DBM + level_db)))
+
+    def take(self, listener: str) -> list[tuple[bytes, float]]:
+        """The packets that have arrived since the last call, each with its level in dBm."""
+        return self._inboxes.pop(listener, [])
+
+    def _listeners(self, sender: str) -> tuple[list[str], np.ndarray]:
+        layout = list(self._world.bodies.values())
+        if layout != self._layout:
+            self._layout, self._reach = layout, {}
+        if sender not in self._reach:
+            source = self._world.bodies[sender]
+            margins = {body.id: self._margin_db(source, body) for body in layout if body.id != sender and not body.dead}
+            near = [node for node, margin in margins.items() if margin > HOPELESS_DB]
+            self._reach[sender] = near, np.array([margins[node] for node in near])
+        return self._reach[sender]
+
+    def _margin_db(self, one: Body, other: Body) -> float:
+        nature = self._world.nature
+        margin = margin_db(math.dist(one.xy, other.xy), min(one.radio_m, other.radio_m), nature.path_loss_exponent)
+        if nature.shadowing_db:
+            places = sorted((round(body.x * 10), round(body.y * 10)) for body in (one, other))
+            margin += self._world.rng("shadowing", places).normal(0, nature.shadowing_db)
+        if nature.wall_loss_db and margin > HOPELESS_DB:
+            margin -= nature.wall_loss_db * self._world.walls_between(one.xy, other.xy)
+        return margin
