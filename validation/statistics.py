@@ -1,0 +1,98 @@
+"""Confidence bounds on the covered share that stay valid however long the user keeps adding checkpoints.
+
+The risk of a false pass, 1 - confidence, is split before any evidence. The first round, whose size the rule fixes,
+gets the risk that its exact binomial test really uses. What is left is spread over all later chances, one for each
+number of misses. Every chance is a Clopper-Pearson bound on a prefix of one random sequence, so their risks add up
+to no more than the whole. docs/statistics.md has the argument and the figures.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import bdtr, betaincinv
+
+from validation.events import MAX_CHECKPOINTS, Rule
+
+FIRST_ROUND_SHARE_OF_FAIL_RISK = 0.8
+
+
+@dataclass(frozen=True)
+class Bounds:
+    """Shares of all the ground."""
+
+    lower: float
+    upper: float
+
+
+def sample_size(acceptance: float, confidence: float, misses: int = 0, promised_share: float = 1.0) -> int | None:
+    """The smallest first round that passes with so many misses; None if none within the limit does.
+
+    >>> sample_size(0.95, 0.95), sample_size(0.95, 0.95, misses=1), sample_size(0.95, 0.95, promised_share=0.99)
+    (59, 93, 73)
+    """
+    if promised_share <= acceptance:
+        return None
+    sizes = np.arange(misses + 1, MAX_CHECKPOINTS + 1)
+    enough = sizes[bdtr(misses, sizes, 1 - acceptance / promised_share) < 1 - confidence]
+    return int(enough[0]) if len(enough) else None
+
+
+def first_round(rule: Rule) -> tuple[int, float]:
+    """The misses that the first round allows (-1 if it cannot pass), and the risk that it is given."""
+    if rule.promised_share <= rule.acceptance:
+        return -1, 0.0
+    risk = 1 - rule.confidence
+    used = bdtr(np.arange(rule.sample_size), rule.sample_size, 1 - rule.acceptance / rule.promised_share)
+    allowed = int(np.count_nonzero(used < risk)) - 1
+    # A hundredth of the spare risk keeps a clean first round clear of a tie in floating point.
+    return (allowed, float(used[allowed] + (risk - used[allowed]) / 100)) if allowed >= 0 else (-1, 0.0)
+
+
+def _lower(sizes: np.ndarray, misses: np.ndarray, risk: np.ndarray | float) -> np.ndarray:
+    """Clopper-Pearson lower bounds on the share of successes."""
+    return np.where(misses < sizes, betaincinv(np.maximum(sizes - misses, 1), misses + 1, risk), 0.0)
+
+
+def _weight(rank: np.ndarray) -> np.ndarray:
+    """Shares that add up to 1 over the ranks 0, 1, 2, ..."""
+    return 1 / ((rank + 1.0) * (rank + 2.0))
+
+
+def later_lower_bounds(rule: Rule, sizes: np.ndarray, misses: np.ndarray) -> np.ndarray:
+    """The bound that each pair of a prefix's size and its misses earns from the risk left by the first round."""
+    allowed, spent = first_round(rule)
+    charged = np.maximum(misses, allowed + 1)
+    return rule.promised_share * _lower(sizes, charged, (1 - rule.confidence - spent) * _weight(charged - allowed - 1))
+
+
+def bounds(rule: Rule, covered: Sequence[bool | None]) -> Bounds:
+    """Bounds from the random checkpoints in the order drawn, which is not the order walked.
+
+    None is a checkpoint with no result. It counts as missed in the lower bound and as covered in the upper, so
+    leaving one out can never help. The lower bound also charges each prefix with the misses found beyond it.
+    """
+    results = [*covered, *[None] * (rule.sample_size - len(covered))]
+    sizes, first = np.arange(1, len(results) + 1), rule.sample_size - 1
+    missed = np.cumsum([result is False for result in results])
+    against = np.cumsum([result is None for result in results]) + missed[-1]
+    first_lower = rule.promised_share * _lower(sizes[first], against[first], first_round(rule)[1])
+    lower = max(float(first_lower), float(later_lower_bounds(rule, sizes, against).max()))
+
+    first_risk = (1 - rule.confidence) * FIRST_ROUND_SHARE_OF_FAIL_RISK
+    later_risks = (1 - rule.confidence - first_risk) * _weight(np.maximum(missed - 1, 0))
+    first_missed_share = _lower(sizes[first], (sizes - missed)[first], first_risk)
+    missed_share = max(float(first_missed_share), float(_lower(sizes, sizes - missed, later_risks).max()))
+    return Bounds(lower, rule.promised_share * (1 - missed_share))
+
+
+def checkpoints_to_add(rule: Rule, covered: Sequence[bool | None]) -> int | None:
+    """How many new checkpoints, all covered, would bring the lower bound to the acceptance level."""
+    if bounds(rule, covered).lower >= rule.acceptance:
+        return 0
+    sizes = np.arange(len(covered) + 1, MAX_CHECKPOINTS + 1)
+    against = np.full(len(sizes), sum(result is not True for result in covered))
+    enough = sizes[later_lower_bounds(rule, sizes, against) >= rule.acceptance]
+    return int(enough[0]) - len(covered) if len(enough) else None
