@@ -3,14 +3,19 @@
 from __future__ import annotations
 
 import difflib
+import re
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Annotated, Any, TypeVar
 
-from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError
 
 from planner.errors import InputError
 
 M = TypeVar("M", bound=BaseModel)
+
+# A list of words, or just one.
+Texts = Annotated[tuple[str, ...], BeforeValidator(lambda value: (value,) if isinstance(value, str) else value)]
 
 
 class Model(BaseModel):
@@ -57,3 +62,31 @@ def format_version(data: Any, kind: str, newest: int, path: Path | None = None) 
     if int(version) > newest:
         raise InputError(f"{kind} format {version} is newer than this release reads", "Upgrade fieldnet", path=path)
     return int(version)
+
+
+def typed_keys(table: dict[str, Any], keys: Sequence[str], name: str = "", outer: Sequence[str] = ()) -> dict[str, Any]:
+    """A table that a person typed, under its proper `keys`: case, hyphens, a plural and the unit may differ.
+    `outer` are the keys that belong at the top of the file, above the table called `name`.
+
+    >>> typed_keys({"Time-Limit": 5, "zone": []}, ["time_limit_s", "zones"])
+    {'time_limit_s': 5, 'zones': []}
+    """
+    proper: dict[str, Any] = {}
+    for typed, value in table.items():
+        key, label = _proper_key(typed, keys), f"{name}.{typed}" if name else typed
+        if key is None and _proper_key(typed, outer):
+            raise InputError(f"'{typed}' does not belong in [{name}]", "Move it up, above the first [table]")
+        if key is None:
+            close = difflib.get_close_matches(typed.lower(), [*keys, *outer], n=1, cutoff=0.55)
+            advice = f"Did you mean '{close[0]}'?" if close else f"Remove it, or use one of: {', '.join(keys)}"
+            raise InputError(f"unknown key '{label}'", advice)
+        if key in proper:
+            raise InputError(f"'{label}' is given twice, in two spellings", "Keep one")
+        proper[key] = value.strip() if isinstance(value, str) else value
+    return proper
+
+
+def _proper_key(typed: str, keys: Sequence[str]) -> str | None:
+    plain = re.sub(r"[\s-]+", "_", typed.strip().lower())
+    forms = (plain, *(plain + ending for ending in ("s", "_m", "_s", "_deg", "_db")), plain.removesuffix("s"))
+    return next((form for form in forms if form in keys), None)

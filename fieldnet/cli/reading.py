@@ -1,0 +1,74 @@
+"""The flags that say how to read a map, for every command that takes one."""
+
+from __future__ import annotations
+
+import functools
+import inspect
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from planner.errors import InputError
+
+SiteArgument = Annotated[Path, typer.Argument(metavar="SITE", help="A map file or a mission.toml.", show_default=False)]
+
+
+def _option(kind: Any, flag: str, metavar: str | None, text: str) -> Any:
+    return Annotated[kind | None, typer.Option(flag, metavar=metavar, help=text, show_default=False)]
+
+
+_FLAGS = {
+    "layer": _option(list[str], "--layer", "NAME", "A layer that holds obstacles; * matches anything. Repeatable."),
+    "filter": _option(list[str], "--filter", "KEY=VALUE", "Keep only such obstacles; also KEY!=VALUE. Repeatable."),
+    "boundary": _option(Path, "--boundary", "FILE", "A file whose polygons are the area to cover."),
+    "bbox": _option(str, "--bbox", "W,S,E,N", "The area to cover, in degrees (metres on a floor plan)."),
+    "crs": _option(str, "--crs", "CRS", "The map's coordinate system, such as EPSG:32633."),
+    "axis_order": _option(str, "--axis-order", "lat,lon", "The file has latitude or northing first."),
+    "units": _option(str, "--units", "m|cm|mm|in|ft", "The units of a drawing that is not placed on the earth."),
+    "scale_m": _option(float, "--scale", "M", "Metres per pixel of a floor-plan image."),
+    "cell_m": _option(float, "--cell", "M", "A .map cell's side (1 m); elsewhere the raster of the paper's methods."),
+    "wall_m": _option(float, "--wall", "M", "The thickness of walls drawn as lines (0.1 m)."),
+    "unknown": _option(str, "--unknown", "blocked|open", "What a robot map's unexplored space counts as (blocked)."),
+    "speckle_m": _option(float, "--speckle", "M", "Lone marks in an image up to this size are noise."),
+    "walkable": _option(bool, "--walkable/--all-ground", None, "Leave out ground that nobody can walk to."),
+}
+
+
+def numbers(text: str, flag: str, form: str) -> tuple[float, ...]:
+    """The comma-separated numbers of a flag whose value looks like `form`.
+
+    >>> numbers("1, -2.5", "--at", "X,Y")
+    (1.0, -2.5)
+    """
+    try:
+        values = tuple(float(part) for part in text.split(","))
+    except ValueError:
+        values = ()
+    if len(values) != len(form.split(",")):
+        raise InputError(f"{flag} {text:.60} is not {form}", "Separate the numbers by commas, and use decimal points")
+    return values
+
+
+def with_reading_flags(command: Callable[..., None]) -> Callable[..., None]:
+    """Put under `@app.command()`: the command's parameter `reading`, a ReadOptions, becomes the map flags."""
+
+    @functools.wraps(command)
+    def run(**arguments: Any) -> None:
+        from planner.readers.options import ReadOptions
+        from planner.schema import parse
+
+        given = {key: value for key in _FLAGS if (value := arguments.pop(key)) is not None}
+        if "bbox" in given:
+            given["bbox"] = numbers(given["bbox"], "--bbox", "WEST,SOUTH,EAST,NORTH")
+        command(reading=parse(ReadOptions, given), **arguments)
+
+    # ReadOptions is imported late, so its annotation is given a stand-in.
+    own = inspect.signature(command, locals={"ReadOptions": Any}, eval_str=True).parameters
+    by_name = inspect.Parameter.KEYWORD_ONLY
+    parameters = [each.replace(kind=by_name) for name, each in own.items() if name != "reading"]
+    parameters += [inspect.Parameter(name, by_name, default=None, annotation=kind) for name, kind in _FLAGS.items()]
+    run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    run.__annotations__ = {each.name: each.annotation for each in parameters}
+    return run

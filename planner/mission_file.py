@@ -1,0 +1,130 @@
+"""What a mission.toml may say, and reading it as people type it."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from planner.errors import InputError
+from planner.files import read_toml
+from planner.readers.features import role_named
+from planner.readers.options import ReadOptions
+from planner.request import MAX_K, Coordinate, Name, Options, Radius, Requirements, SensorType
+from planner.schema import Model, format_version, parse, typed_keys
+from planner.site import ZoneKind
+
+FORMAT = "fieldnet-mission/1"
+Environment = Literal["indoor", "outdoor"]
+Pair = tuple[Coordinate, Coordinate]
+Id = Annotated[Name, BeforeValidator(lambda value: str(value) if type(value) is int else value)]
+
+# Keys at the top of the file that go straight to the models of planner.request.
+SENSOR_KEYS = tuple(key for key in SensorType.model_fields if key != "name")
+REQUIREMENT_KEYS = tuple(key for key in Requirements.model_fields if key not in ("sensors", "standing", "base"))
+OPTION_KEYS = tuple(Options.model_fields)
+SETTING_KEYS = SENSOR_KEYS + REQUIREMENT_KEYS + OPTION_KEYS
+
+
+class SiteTable(ReadOptions):
+    file: Path
+
+
+class Radii(Model):
+    """What holds in one environment. `fieldnet calibrate` writes these, and under `source` where each came from."""
+
+    sense_m: Radius | None = None
+    radio_m: Radius | None = None
+    wall_loss_db: float | None = None
+    path_loss_exponent: float | None = None
+    source: dict[str, Any] = Field(default_factory=dict)
+
+
+class NodeTable(Model):
+    id: Id | None = None
+    role: Literal["sensor", "relay"] | None = None
+    x: Coordinate | None = None
+    y: Coordinate | None = None
+    lon: float | None = Field(None, ge=-180, le=180)
+    lat: float | None = Field(None, ge=-90, le=90)
+    type: Name | None = None
+    heading_deg: float | None = None
+
+    @model_validator(mode="after")
+    def _has_a_place(self) -> Self:
+        given = {key for key in ("x", "y", "lon", "lat") if getattr(self, key) is not None}
+        if given not in ({"x", "y"}, {"lon", "lat"}):
+            raise ValueError("give either x and y, or lon and lat")
+        return self
+
+
+class ZoneTable(Model):
+    kind: Annotated[ZoneKind, BeforeValidator(lambda word: role_named(word) or word)]
+    name: str = ""
+    k: int | None = Field(None, ge=0, le=MAX_K)
+    xy: tuple[Pair, ...] = ()
+    lonlat: tuple[Pair, ...] = ()
+    file: Path | None = None
+    shape: Literal["polygon", "line", "points"] | None = None
+    radius_m: Radius | None = None  # Everything this near to the shape.
+
+    @model_validator(mode="after")
+    def _has_a_shape(self) -> Self:
+        if sum(map(bool, (self.xy, self.lonlat, self.file))) != 1:
+            raise ValueError("give one of xy, lonlat and file")
+        if self.k is not None and self.kind != "cover":
+            raise ValueError("only a cover zone has a k")
+        return self
+
+
+class MissionFile(Model):
+    format: str = FORMAT
+    site: Annotated[SiteTable, BeforeValidator(lambda value: {"file": value} if isinstance(value, str) else value)]
+    environment: Environment | None = None
+    indoor: Radii | None = None
+    outdoor: Radii | None = None
+    sensors: tuple[dict[str, Any], ...] = ()
+    standing: tuple[NodeTable, ...] = ()
+    base: NodeTable | None = None
+    zones: tuple[ZoneTable, ...] = ()
+    # Filled in by `read_mission_file`.
+    base_id: Id | None = None
+    settings: dict[str, Any] = Field(default_factory=dict)
+
+
+_TABLES: dict[str, type[Model]] = {
+    "site": SiteTable,
+    "indoor": Radii,
+    "outdoor": Radii,
+    "sensors": SensorType,
+    "standing": NodeTable,
+    "base": NodeTable,
+    "zones": ZoneTable,
+}
+_LISTS = ("sensors", "standing", "zones")
+
+
+def read_mission_file(path: Path) -> MissionFile:
+    data = typed_keys(read_toml(path), ("format", "environment", *_TABLES, *SETTING_KEYS))
+    if "format" in data:
+        format_version(data, "mission", 1, path)
+    if "site" not in data:
+        raise InputError("the mission names no site", 'Add a line such as site = "campus.geojson" at the top')
+    for name, model in _TABLES.items():
+        if name in _LISTS and isinstance(data.get(name), dict):
+            data[name] = [data[name]]
+        if isinstance(data.get(name), list):
+            data[name] = [_table(entry, name, model) for entry in data[name]]
+        elif name in data:
+            data[name] = _table(data[name], name, model)
+    if isinstance(data.get("base"), str | int):
+        data["base_id"] = data.pop("base")
+    data["settings"] = {key: data.pop(key) for key in SETTING_KEYS if key in data}
+    return parse(MissionFile, data, path)
+
+
+def _table(entry: Any, name: str, model: type[Model]) -> Any:
+    if not isinstance(entry, dict):
+        return entry
+    return typed_keys(entry, tuple(model.model_fields), name, outer=(*SETTING_KEYS, "environment", "site", "base"))

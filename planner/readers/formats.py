@@ -1,0 +1,119 @@
+"""Choosing a file's reader, and what all formats share: the boundary, and flags that do not apply."""
+
+from __future__ import annotations
+
+import importlib
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import shapely
+from shapely.geometry.base import BaseGeometry
+
+from planner.errors import InputError
+from planner.files import about, check_readable
+from planner.readers.assemble import area_of, assemble, check_span, noted
+from planner.readers.features import Drawing, SiteMap
+from planner.readers.frame import Placed, place
+from planner.readers.options import ReadOptions
+from planner.site import Site, polygons_of
+
+
+@dataclass(frozen=True)
+class Format:
+    module: str  # It has `read(path, reading)`, which gives a Drawing or a Site.
+    suffixes: tuple[str, ...]
+    options: tuple[str, ...]  # Those that mean something for it, beside _ALWAYS.
+
+
+_ALWAYS = ("boundary", "bbox", "walkable", "cell_m")
+_VECTOR = ("filter", "wall_m", "crs", "axis_order", "units")
+FORMATS = (
+    Format("geojson", (".geojson", ".json"), _VECTOR),
+    Format("cellmap", (".map",), ()),
+    Format("osm", (".osm", ".pbf"), ("filter", "wall_m")),
+    Format("kml", (".kml", ".kmz"), ("layer", "filter", "wall_m", "axis_order")),
+    Format("gis", (".gpkg", ".shp", ".zip"), ("layer", *_VECTOR)),
+    Format("dxf", (".dxf",), ("layer", "wall_m", "units", "crs")),
+    Format("rosmap", (".yaml", ".yml"), ("unknown", "speckle_m")),
+    Format("image", (".png", ".jpg", ".jpeg", ".pgm", ".bmp", ".tif", ".tiff"), ("scale_m", "speckle_m")),
+)
+
+
+def read_map(path: Path, reading: ReadOptions) -> SiteMap:
+    with about(path):
+        content = _read(path, reading)
+        if isinstance(content, Site):
+            found = SiteMap(_cut(content, _chosen_region(reading, on_earth=False)))
+        else:
+            placed = place(content, reading)
+            found = assemble(path.name.partition(".")[0], placed, reading, _chosen_region(reading, placed.on_earth))
+    usable = _ALWAYS + _format_of(path).options
+    if idle := [key for key, value in reading if value not in (None, ()) and key not in usable]:
+        flags = ", ".join("--" + key.removesuffix("_m").replace("_", "-") for key in idle)
+        found = replace(found, site=noted(found.site, f"Ignored, as a {path.suffix} file has no use for it: {flags}."))
+    return found
+
+
+def read_placed(path: Path, reading: ReadOptions, on_earth: bool) -> Placed:
+    """The features of a second file, such as a boundary, in the same kind of coordinates as the site.
+    The user's CRS and units hold for it only where it states none."""
+    with about(path):
+        plain = ReadOptions(units=None if on_earth else reading.units or _own_units(path))
+        content = _read(path, plain)
+        if isinstance(content, Site):
+            raise InputError("a picture or cell map cannot mark out an area", "Use GeoJSON, KML or another vector file")
+        placed = place(content, plain if content.crs or not on_earth else ReadOptions(crs=reading.crs))
+        if placed.on_earth != on_earth:
+            raise InputError(
+                "only one of this file and the site is placed on the earth", "Give both the same kind of coordinates"
+            )
+        return placed
+
+
+def _own_units(path: Path) -> str | None:
+    """Beside a floor plan, GeoJSON is in the plan's metres."""
+    return "m" if _format_of(path).module == "geojson" else None
+
+
+def _format_of(path: Path) -> Format:
+    for each in FORMATS:
+        if path.suffix.lower() in each.suffixes:
+            return each
+    known = " ".join(suffix for each in FORMATS for suffix in each.suffixes)
+    raise InputError(f"'{path.suffix or path.name}' is not a kind of map that fieldnet reads", f"Use one of: {known}")
+
+
+def _read(path: Path, reading: ReadOptions) -> Drawing | Site:
+    check_readable(path)
+    try:
+        reader = importlib.import_module(f"planner.readers.{_format_of(path).module}")
+    except ModuleNotFoundError as error:
+        advice = 'Install the maps extra: pip install ".[maps]" in the fieldnet checkout'
+        raise InputError(f"reading {path.suffix} files needs {error.name}", advice) from error
+    return reader.read(path, reading)
+
+
+def _chosen_region(reading: ReadOptions, on_earth: bool) -> BaseGeometry | None:
+    """The region that --boundary and --bbox give: their common part if there are both."""
+    region = None
+    if reading.boundary:
+        features = read_placed(reading.boundary, reading, on_earth).features
+        with about(reading.boundary):
+            region = area_of([each for each in features if each.role == "region"] or features, "the boundary")
+    if reading.bbox:
+        west, south, east, north = reading.bbox
+        if west >= east or south >= north or (on_earth and (max(-south, north) > 90 or max(-west, east) > 360)):
+            units = "degrees" if on_earth else "metres"
+            raise InputError("--bbox is not a box", f"Give WEST,SOUTH,EAST,NORTH in {units}")
+        box = shapely.box(west, south, east, north)
+        region = box if region is None else polygons_of(region.intersection(box))
+        if region.is_empty:
+            raise InputError("--bbox and --boundary have no ground in common", "Correct one of them")
+    return region
+
+
+def _cut(site: Site, region: BaseGeometry | None) -> Site:
+    if region is not None:
+        site = replace(site, region=polygons_of(site.region.intersection(region)))
+    check_span(site.region)
+    return site
