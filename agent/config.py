@@ -1,0 +1,153 @@
+"""A node's two files: config.json, which anyone may read, and secrets.json beside it. Standard library only."""
+
+from __future__ import annotations
+
+import dataclasses
+import json
+import re
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Annotated, Any, Literal, NamedTuple, TypeVar
+from urllib.parse import urlsplit
+
+from agent.errors import AgentError, Malformed
+from agent.records import Within, build, loads
+
+T = TypeVar("T")
+SECRETS_NAME = "secrets.json"
+MAX_FILE_BYTES = 1_000_000
+_DICTIONARY = r"([4-7])X\1_(50|100|250|1000)|ARUCO_ORIGINAL|APRILTAG_(16H5|25H9|36H10|36H11)"
+
+Port = Annotated[int, Within(1, 65535)]
+Pixels = Annotated[int, Within(16, 10_000)]
+Seconds = Annotated[float, Within(0.01, 3600)]
+
+
+class Address(NamedTuple):
+    host: str
+    port: int
+    tls: bool
+
+
+def parse_broker(url: str) -> Address:
+    """
+    >>> parse_broker("mqtts://10.77.0.1")
+    Address(host='10.77.0.1', port=8883, tls=True)
+    """
+    try:
+        parts = urlsplit(url.strip())
+        port = parts.port
+    except ValueError as error:
+        raise Malformed("the broker's URL has a bad host or port. Write it as mqtts://HOST:PORT") from error
+    if parts.username is not None:
+        raise Malformed("the broker's URL holds a login, which would show in logs. Keep it with the secrets")
+    if parts.scheme not in ("mqtt", "mqtts") or not parts.hostname or parts.path.strip("/"):
+        raise Malformed("the broker should be a URL such as mqtt://127.0.0.1:1883 or mqtts://HOST:8883")
+    tls = parts.scheme == "mqtts"
+    return Address(parts.hostname, (8883 if tls else 1883) if port is None else port, tls)
+
+
+@dataclass(frozen=True)
+class CameraConfig:
+    source: str = "picamera2"  # Or what OpenCV opens: "0", "/dev/video0", a video, an image or a folder of images.
+    width_px: Pixels = 1640
+    height_px: Pixels = 1232
+    lens: Literal["fisheye", "mirror", "pinhole"] = "fisheye"
+    facing: Literal["up", "down", "level"] | None = None  # Level for a pinhole, otherwise up.
+    fov_deg: Annotated[float, Within(1, 360)] | None = None  # Across the circle (210), or a pinhole's width (62).
+    circle_px: tuple[float, float, float] | None = None  # The image circle's x, y and radius; found if None.
+    heading_deg: Annotated[float, Within(-360, 360)] = 0.0  # Of the frame's top edge, or of a level camera's axis.
+    interval_s: Seconds = 0.5
+    window_s: Seconds = 2.0
+    dictionary: str = "4X4_250"
+    motion: bool = False
+    model: str | None = None  # The path, on the node, of an ONNX detector with YOLO's output layout.
+    model_px: Pixels = 320
+    model_labels: tuple[str, ...] = ("person", "bicycle", "car", "motorcycle", "", "bus", "", "truck")  # COCO's.
+    model_score: Annotated[float, Within(0.01, 1)] = 0.4
+
+    def __post_init__(self) -> None:
+        if not re.fullmatch(_DICTIONARY, self.dictionary.upper().removeprefix("DICT_")):
+            raise Malformed("the marker dictionary should be one such as 4X4_250, 6X6_1000 or APRILTAG_36h11")
+        if self.lens == "pinhole" and (self.fov_deg or 0) >= 180:
+            raise Malformed("a pinhole lens sees less than 180°. Set the lens to fisheye")
+        if self.circle_px and self.circle_px[2] <= 0:
+            raise Malformed("the image circle's radius should be above 0")
+
+
+@dataclass(frozen=True)
+class RadioConfig:
+    interface: str | None = "wlan0"  # Beacons use this interface alone. None leaves it to `address`.
+    address: str = "255.255.255.255"  # On one machine: 127.255.255.255, with no interface.
+    port: Port = 47474
+    interval_s: Seconds = 0.5
+    window_s: Seconds = 10.0
+
+
+@dataclass(frozen=True)
+class GpsConfig:
+    host: str = "127.0.0.1"
+    port: Port = 2947
+    interval_s: Seconds = 1.0
+    window_s: Seconds = 10.0  # How often a position is reported.
+    average_s: Seconds = 120.0
+
+
+@dataclass(frozen=True)
+class NodeConfig:
+    """A driver whose section is None is not used."""
+
+    node: str
+    broker: str
+    camera: CameraConfig | None = None
+    radio: RadioConfig | None = None
+    gps: GpsConfig | None = None
+    state_dir: str | None = None  # Holds the spool and the health file. None keeps the spool in memory.
+    spool_mb: Annotated[float, Within(0.01, 10_000)] = 200.0
+    health_s: Seconds = 10.0
+
+    def __post_init__(self) -> None:
+        if not 0 < len(self.node) <= 64 or not self.node.isprintable():
+            raise Malformed("a node's id should be 1 to 64 printable characters")
+        parse_broker(self.broker)
+
+    def to_text(self) -> str:
+        return _to_text("node", self)
+
+
+@dataclass(frozen=True)
+class Secrets:
+    """All empty on loopback. With no `ca_pem`, a TLS broker is checked against the system's authorities."""
+
+    username: str = ""
+    password: str = field(default="", repr=False)
+    beacon_key: str = field(default="", repr=False)
+    ca_pem: str = field(default="", repr=False)
+
+    def to_text(self) -> str:
+        return _to_text("node-secrets", self)
+
+
+def load_config(path: Path) -> NodeConfig:
+    return _load("node", NodeConfig, path)
+
+
+def load_secrets(path: Path) -> Secrets:
+    return _load("node-secrets", Secrets, path)
+
+
+def _to_text(kind: str, record: Any) -> str:
+    return json.dumps({"format": f"fieldnet-{kind}/1", **dataclasses.asdict(record)}, indent=1) + "\n"
+
+
+def _load(kind: str, record: type[T], path: Path) -> T:
+    try:
+        with path.open("rb") as stream:
+            data = loads(stream.read(MAX_FILE_BYTES))
+        if not isinstance(data, dict) or data.pop("format", None) != f"fieldnet-{kind}/1":
+            raise Malformed(f"its format is not fieldnet-{kind}/1. Deploy again")
+        return build(record, data)
+    except OSError as error:
+        raise AgentError(f"{path}: cannot read it ({error.strerror}). Deploy again") from error
+    except Malformed as error:
+        raise Malformed(f"{path}: {error}") from error

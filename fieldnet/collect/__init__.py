@@ -1,0 +1,1 @@
+"""From the nodes to the run log: the collector, brokers and credentials."""

@@ -1,0 +1,248 @@
+"""The run log: one append-only file of JSON lines, which is the only evidence.
+
+The first line is the header. Each later line is a node's reading, an operator's event, or a count of what the
+collector turned away. Any number of processes may append and read at once.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import fcntl
+import functools
+import json
+import os
+import secrets
+import threading
+import time
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from agent import messages
+from agent.messages import Body, Overflow, kind_of
+from agent.ranges import Ranges
+from agent.records import dumps
+from planner.errors import InputError
+from planner.files import MAX_BYTES, check_readable, write_atomic
+from planner.plan import Plan
+from planner.schema import Model, format_version, parse
+
+FORMAT = "fieldnet-run/1"
+LOG_NAME = "log.jsonl"
+MAX_LOG_BYTES = 50_000_000_000
+MAX_LINE_BYTES = 20_000_000
+
+
+class Header(Model):
+    format: str = FORMAT
+    run: str
+    started_s: float
+    simulated: bool
+    plan: dict[str, Any] | None = None
+
+
+class Reading(NamedTuple):
+    """A node's message on the collector's timeline: it was made within `error_s` of `time_s`, in Unix seconds.
+
+    `time_s` is None where nothing ties the node's clock to the collector's. Such a reading may be from any time, even
+    from before the run. A last will has `seq` 0 and the time of its arrival.
+    """
+
+    node: str
+    time_s: float | None
+    error_s: float
+    boot: str
+    seq: int
+    mono_s: float
+    body: Body
+
+
+class Event(NamedTuple):
+    """Something that an operator or a tool did. Whoever writes a kind defines its data."""
+
+    kind: str
+    time_s: float
+    data: dict[str, Any]
+
+
+class Junk(NamedTuple):
+    """What the collector turned away: malformed, oversized, unknown, unknown_node, retained or duplicate."""
+
+    reason: str
+    time_s: float
+    number: int
+
+
+Record = Reading | Event | Junk
+
+
+def log_path(run: str | Path) -> Path:
+    """A run is named by its folder, or by the log in it."""
+    path = Path(run)
+    return path if path.is_file() else path / LOG_NAME
+
+
+class RunLog:
+    """A handle on a run that exists. It holds no file open, and threads may share it."""
+
+    def __init__(self, run: str | Path) -> None:
+        self.path = log_path(run)
+        self.folder = self.path.parent
+        if not self.path.exists():
+            raise InputError("there is no run here", "Name a folder that `collect` or `sim` wrote", path=run)
+        check_readable(self.path, MAX_LOG_BYTES)
+        with self.path.open("rb") as stream:
+            line = stream.readline(MAX_BYTES)
+        try:
+            data = json.loads(line)
+        except (ValueError, RecursionError) as error:
+            raise InputError(
+                "this is not a run log, or its header is cut short", "Name the run's folder, or copy it again", path=run
+            ) from error
+        format_version(data, "run", 1, self.path)
+        self.header = parse(Header, data, self.path)
+        self._start = len(line)
+        self._thread_lock = threading.RLock()
+        self._descriptor: int | None = None
+
+    @classmethod
+    def create(
+        cls, folder: str | Path, plan: Plan | None = None, *, simulated: bool = False, started_s: float | None = None
+    ) -> RunLog:
+        """Start a run. One that is there already is never overwritten."""
+        path = Path(folder) / LOG_NAME
+        if path.exists():
+            raise InputError("there is a run here already", "Choose another folder", path=folder)
+        header = Header(
+            run=secrets.token_hex(6),
+            started_s=time.time() if started_s is None else started_s,
+            simulated=simulated,
+            plan=plan.to_json() if plan else None,
+        )
+        write_atomic(path, dumps(dict(header)) + b"\n")
+        return cls(folder)
+
+    @functools.cached_property
+    def plan(self) -> Plan | None:
+        return None if self.header.plan is None else Plan.from_json(self.header.plan, self.path)
+
+    def reader(self) -> Reader:
+        return Reader(self.path, self._start, self.header.started_s)
+
+    def event(self, kind: str, data: dict[str, Any], time_s: float | None = None) -> Event:
+        event = Event(kind, time.time() if time_s is None else time_s, data)
+        self.append([event])
+        return event
+
+    @contextlib.contextmanager
+    def locked(self) -> Iterator[int]:
+        """Keep other writers out, so that what was just read is still the whole log when `append` follows."""
+        with self._thread_lock:
+            if self._descriptor is not None:
+                yield self._descriptor
+                return
+            self._descriptor = os.open(self.path, os.O_RDWR | os.O_APPEND)
+            try:
+                fcntl.flock(self._descriptor, fcntl.LOCK_EX)
+                yield self._descriptor
+            finally:
+                os.close(self._descriptor)
+                self._descriptor = None
+
+    def append(self, records: Iterable[Record], *, sync: bool = True) -> None:
+        """When this returns, the records are on the disk. A line that an earlier writer left torn is closed first."""
+        data = b"".join([dumps(_to_json(record)) + b"\n" for record in records])
+        with self.locked() as descriptor:
+            if os.pread(descriptor, 1, os.fstat(descriptor).st_size - 1) != b"\n":
+                data = b"\n" + data
+            rest = memoryview(data)
+            while rest:
+                rest = rest[os.write(descriptor, rest) :]
+            if sync:
+                os.fsync(descriptor)
+
+
+class Reader:
+    """Streams a log. Each loop over it gives what was appended since the last one, so it also follows a live run.
+
+    It gives each reading once, in the order of arrival, which is not the order of time. It leaves out readings made
+    before the run began. What it and the collector left out is in `counts`.
+    """
+
+    def __init__(self, path: Path, offset: int, started_s: float) -> None:
+        self._path, self._started_s = path, started_s
+        self.offset = offset
+        self._seen: defaultdict[tuple[str, str], Ranges] = defaultdict(Ranges)
+        self._given_up: list[tuple[str, messages.Gap]] = []
+        self._counts: Counter[str] = Counter()
+        self._torn = False
+
+    def __iter__(self) -> Iterator[Reading | Event]:
+        with self._path.open("rb") as stream:
+            stream.seek(self.offset)
+            self._torn = False
+            while line := stream.readline(MAX_LINE_BYTES):
+                if line[-1] != 10 and len(line) < MAX_LINE_BYTES:
+                    self._torn = True
+                    return
+                self.offset += len(line)
+                try:
+                    record = _from_line(line)
+                except (ValueError, TypeError, KeyError, RecursionError):
+                    self._counts["damaged"] += bool(line.strip())
+                    continue
+                if isinstance(record, Junk):
+                    self._counts[record.reason] += record.number
+                elif isinstance(record, Event) or self._admit(record):
+                    yield record
+
+    def _admit(self, reading: Reading) -> bool:
+        if reading.seq and not self._seen[reading.node, reading.boot].add(reading.seq, reading.seq):
+            self._counts["duplicate"] += 1
+            return False
+        if isinstance(reading.body, Overflow):
+            self._given_up += [(reading.node, gap) for gap in reading.body.gaps]
+        if reading.time_s is None:
+            self._counts["untimed"] += 1
+        elif reading.time_s + reading.error_s < self._started_s:
+            self._counts["before_run"] += 1
+            return False
+        self._counts["readings"] += 1
+        return True
+
+    def has(self, node: str, boot: str, seq: int) -> bool:
+        """Whether that message is in the part read so far."""
+        return seq in self._seen.get((node, boot), ())
+
+    @property
+    def counts(self) -> dict[str, int]:
+        """`readings` given, `untimed` among them, and by reason what was not: `before_run`, `damaged` lines, a `torn`
+        last line, `overflow` of spools, and the reasons of `Junk`. Zeros are left out.
+        """
+        known: defaultdict[tuple[str, str], Ranges] = defaultdict(Ranges)
+        for key in {(node, gap.boot) for node, gap in self._given_up}:
+            for first, last in self._seen.get(key, ()):
+                known[key].add(first, last)
+        overflow = sum(known[node, gap.boot].add(gap.first, gap.last) for node, gap in self._given_up)
+        return dict(sorted((self._counts + Counter(overflow=overflow, torn=int(self._torn))).items()))
+
+
+def _to_json(record: Record) -> dict[str, Any]:
+    if isinstance(record, Event):
+        return {"event": record.kind, "time_s": record.time_s, "data": record.data}
+    if isinstance(record, Junk):
+        return {"junk": record.reason, "time_s": record.time_s, "number": record.number}
+    return {"kind": kind_of(record.body), **record._asdict(), "body": record.body._asdict()}
+
+
+def _from_line(line: bytes) -> Record:
+    from agent.records import build
+
+    data = json.loads(line)
+    if "event" in data:
+        return Event(data["event"], data["time_s"], data["data"])
+    if "junk" in data:
+        return Junk(data["junk"], data["time_s"], data["number"])
+    data["body"] = build(messages.KINDS[data.pop("kind")], data["body"])
+    return Reading(**data)
