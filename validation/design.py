@@ -1,0 +1,159 @@
+"""Choosing a survey's checkpoints: a random sample, the plan's weakest places, and the user's own."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+import shapely
+
+from planner.errors import InputError
+from planner.plan import Plan
+from planner.schema import parse
+from planner.site import Floats
+from validation.events import MAX_CHECKPOINTS, Checkpoint, CheckpointKind, Rule, Survey
+from validation.prediction import Prediction
+from validation.statistics import sample_size
+
+ACCEPTANCE = 0.95
+MARKER_IDS = 250
+LONGEST_DEFAULT_SAMPLE = 500
+FEWEST_WEAK, MOST_WEAK = 5, 40  # By default there are as many as it takes to test every camera, within these limits.
+WEAK_POOL = 3_000
+Place = tuple[str, float, float]
+
+
+def default_acceptance(plan: Plan, promised_share: float) -> float:
+    """95 % of the ground; for a budget plan, which chose to leave ground out, 95 % of what it promises."""
+    if plan.requirements.budget is None or promised_share >= plan.requirements.coverage:
+        return ACCEPTANCE
+    return max(math.floor(1e6 * ACCEPTANCE * promised_share), 1) / 1e6
+
+
+def design_survey(
+    plan: Plan,
+    *,
+    seed: int = 0,
+    acceptance: float | None = None,
+    confidence: float = 0.95,
+    misses: int = 0,
+    size: int | None = None,
+    weak: int | None = None,
+    required: Iterable[Place] = (),
+) -> Survey:
+    """The rule and the checkpoints, in the order drawn. They may be walked in any order.
+
+    The first round is the smallest that passes with `misses` misses, unless `size` sets it. `required` places are a
+    name, x and y each.
+    """
+    prediction = Prediction(plan)
+    rule = make_rule(prediction, seed=seed, acceptance=acceptance, confidence=confidence, misses=misses, size=size)
+    if weak is not None and not 0 <= weak <= 500:
+        raise InputError(f"{weak} weak places is out of range", "Ask for 0 to 500")
+    sample = prediction.promised_points(rule.sample_size, [rule.seed, 0])
+    chosen = _numbered(plan, "random", sample, [])
+    chosen += _numbered(plan, "weak", _weakest(prediction, sample, weak, rule.seed), chosen)
+    chosen += _required(prediction, required, chosen)
+    return _survey(rule, chosen, len(chosen))
+
+
+def extend_survey(plan: Plan, survey: Survey, more: int = 0, required: Iterable[Place] = ()) -> Survey:
+    """Only the new checkpoints: the next `more` of the same random sequence, and further required places."""
+    if not 0 <= more <= MAX_CHECKPOINTS:
+        raise InputError(f"cannot add {more} checkpoints", f"Ask for 0 to {MAX_CHECKPOINTS}")
+    prediction, earlier = Prediction(plan), list(survey.checkpoints)
+    drawn = sum(checkpoint.kind == "random" for checkpoint in earlier)
+    sample = prediction.promised_points(drawn + more, [survey.rule.seed, 0])
+    added = _numbered(plan, "random", sample[drawn:], earlier)
+    added += _required(prediction, required, earlier + added)
+    return _survey(survey.rule, added, len(earlier) + len(added))
+
+
+def make_rule(
+    prediction: Prediction,
+    *,
+    seed: int = 0,
+    acceptance: float | None = None,
+    confidence: float = 0.95,
+    misses: int = 0,
+    size: int | None = None,
+) -> Rule:
+    promised = prediction.check.covered_share
+    if acceptance is None:
+        acceptance = default_acceptance(prediction.plan, promised)
+    asked = {"acceptance": acceptance, "confidence": confidence, "promised_share": promised, "seed": seed}
+    rule = parse(Rule, asked | {"sample_size": 1 if size is None else size})
+    if not 0 <= misses <= 100:
+        raise InputError(f"{misses} allowed misses is out of range", "Allow 0 to 100")
+    if size is not None:
+        return rule
+    if promised <= acceptance:  # No survey can pass. This one still measures what the plan does cover.
+        size = sample_size(ACCEPTANCE, confidence, misses)
+    else:
+        size = sample_size(acceptance, confidence, misses, promised)
+    if size is None or (size > LONGEST_DEFAULT_SAMPLE and not misses):
+        size = LONGEST_DEFAULT_SAMPLE
+    return rule.model_copy(update={"sample_size": size})
+
+
+def _survey(rule: Rule, checkpoints: Sequence[Checkpoint], total: int) -> Survey:
+    if total > MAX_CHECKPOINTS:
+        raise InputError(f"{total} checkpoints is over the limit of {MAX_CHECKPOINTS}", "Ask for fewer")
+    return Survey(rule=rule, checkpoints=tuple(checkpoints))
+
+
+def _numbered(plan: Plan, kind: CheckpointKind, points: Floats, earlier: Sequence[Checkpoint]) -> list[Checkpoint]:
+    taken = {checkpoint.id for checkpoint in earlier}
+    names = (f"c{number:03}" if kind == "random" else f"w{number:02}" for number in itertools.count(1))
+    free = (name for name in names if name not in taken)
+    needs = plan.site.need_at(points, plan.requirements.primary.k).clip(1).tolist()
+    return [
+        Checkpoint(id=next(free), kind=kind, x=x, y=y, need=need, marker=number % MARKER_IDS)
+        for number, ((x, y), need) in enumerate(zip(points.tolist(), needs, strict=True), len(earlier))
+    ]
+
+
+def _weakest(prediction: Prediction, sample: Floats, count: int | None, seed: int) -> Floats:
+    """Places with no camera to spare and a needed one far off, spread out, and favouring cameras not tested yet."""
+    plan = prediction.plan
+    pool = prediction.promised_points(WEAK_POOL, [seed, 1])
+    sees = prediction.viewers(pool)
+    need = plan.site.need_at(pool, plan.requirements.primary.k)
+    usable = (sees.sum(axis=1) >= need) & (need > 0)
+    pool, sees, need = pool[usable], sees[usable], need[usable]
+    nearest_first = np.sort(np.where(sees, prediction.distances_m(pool), np.inf), axis=1)
+    reach = nearest_first[np.arange(len(pool)), need - 1] / prediction.sense_m
+    weakness = reach + 1 / (1 + sees.sum(axis=1) - need)
+    untested = sees.any(axis=0) & ~prediction.viewers(sample).any(axis=0)
+    crowding, chosen = np.zeros(len(pool)), list[int]()
+    while len(chosen) < min(len(pool), MOST_WEAK if count is None else count):
+        if count is None and len(chosen) >= FEWEST_WEAK and not untested.any():
+            break
+        best = int(np.argmax(weakness + sees[:, untested].sum(axis=1) - crowding))
+        chosen.append(best)
+        untested &= ~sees[best]
+        crowding += np.clip(1 - np.hypot(*(pool - pool[best]).T) / prediction.sense_m, 0, 1)
+        crowding[best] = np.inf
+    return pool[chosen]
+
+
+def _required(prediction: Prediction, places: Iterable[Place], earlier: Sequence[Checkpoint]) -> list[Checkpoint]:
+    site, k = prediction.plan.site, prediction.plan.requirements.primary.k
+    taken, added = {checkpoint.id for checkpoint in earlier}, list[Checkpoint]()
+    for name, x, y in places:
+        if name in taken:
+            raise InputError(f"there is already a checkpoint named '{name}'", "Give the required place another name")
+        taken.add(name)
+        if not shapely.intersects_xy(site.open_ground, x, y):
+            raise InputError(
+                f"the required place '{name}' ({x:g}, {y:g}) is not on the site's open ground", "Check its coordinates"
+            )
+        point = np.array([[x, y]], float)
+        need, predicted = int(site.need_at(point, k)[0]) or k, int(prediction.viewers(point).sum())
+        note = "" if predicted >= need else f"The plan gives it only {predicted} of {need} cameras."
+        marker = (len(earlier) + len(added)) % MARKER_IDS
+        fields = {"id": name, "kind": "required", "x": x, "y": y, "need": need, "marker": marker, "note": note}
+        added.append(parse(Checkpoint, fields))
+    return added
