@@ -87,6 +87,12 @@ def read_toml(path: Path, max_bytes: int = 5_000_000) -> dict[str, Any]:
         raise InputError(f"not valid TOML: {error}", "Correct that line; text needs quotes", path=path) from error
 
 
+def check_distinct(output: Path, *inputs: Path) -> None:
+    """Refuse to write over a file that the result was made from."""
+    if output.exists() and any(each.exists() and output.samefile(each) for each in inputs):
+        raise InputError("writing this would replace an input", "Choose another name for the output", path=output)
+
+
 def write_atomic(path: Path, content: str | bytes, *, mode: int = 0o666) -> None:
     """Replace `path` whole or not at all, making its folder if need be. The umask applies to `mode`."""
     data = content.encode() if isinstance(content, str) else content

@@ -119,6 +119,12 @@ def _settings(mission: MissionFile, given: dict[str, Any], path: Path) -> tuple[
         for key, value in radii.items()
         if key not in given and mission.settings.get(key, value) != value
     ]
+    sources = tables[environment].source if environment in tables else {}
+    notes += [
+        f"The {what} figures in [{environment}] come from a simulation, not from the field."
+        for what, source in sources.items()
+        if isinstance(source, dict) and source.get("simulated")
+    ]
     return mission.settings | radii | given, notes
 
 
@@ -149,7 +155,7 @@ def _read_site(mission: MissionFile, flags: ReadOptions, path: Path) -> SiteMap:
         standing = [node for node in standing if node.id != base]
         standing.append(node_from(mission.base, site, "base", "relay"))
         base = standing[-1].id
-    found = SiteMap(site, tuple(standing), mission.base_id or base)
+    found = SiteMap(site, tuple(standing), mission.base_id or base, found.files)
     return replace(found, site=finish(found, reading, path))
 
 

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from planner.errors import InputError
 from planner.files import read_text
+from planner.readers.features import SiteMap
 from planner.readers.options import ReadOptions
 from planner.site import Site, polygons_of
 
@@ -18,7 +19,7 @@ MAX_CELLS = 2048 * 2048
 _OPEN, _BLOCKED = ".GS", "@OTW"
 
 
-def read(path: Path, reading: ReadOptions) -> Site:
+def read(path: Path, reading: ReadOptions) -> SiteMap:
     rows = _rows(read_text(path, 3 * MAX_CELLS))
     marks = np.frombuffer("".join(rows).encode(), np.uint8).reshape(len(rows), -1)
     blocked = ~np.isin(marks, list(_OPEN.encode()))
@@ -26,7 +27,7 @@ def read(path: Path, reading: ReadOptions) -> Site:
     obstacles = shapely.transform(outline_cells(blocked), lambda xy: xy * cell_m)
     region = shapely.box(0, 0, marks.shape[1] * cell_m, marks.shape[0] * cell_m)
     notes = () if reading.cell_m else ("The file has no scale: a cell counts as 1 m (--cell).",)
-    return Site(path.stem, region, obstacles, cell_m=cell_m, notes=notes)
+    return SiteMap(Site(path.stem, region, obstacles, cell_m=cell_m, notes=notes))
 
 
 def _rows(text: str) -> list[str]:

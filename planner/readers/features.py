@@ -7,6 +7,7 @@ import fnmatch
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 from shapely.geometry.base import BaseGeometry
@@ -73,6 +74,7 @@ class SiteMap:
     site: Site
     standing: tuple[Node, ...] = ()
     base: str | None = None
+    files: tuple[Path, ...] = ()  # What it was read from.
 
 
 def counted(count: int, thing: str) -> str:

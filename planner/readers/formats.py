@@ -20,7 +20,7 @@ from planner.site import Site, polygons_of
 
 @dataclass(frozen=True)
 class Format:
-    module: str  # It has `read(path, reading)`, which gives a Drawing or a Site.
+    module: str  # It has `read(path, reading)`, which gives a Drawing or a SiteMap.
     suffixes: tuple[str, ...]
     options: tuple[str, ...]  # Those that mean something for it, beside _ALWAYS.
 
@@ -42,8 +42,8 @@ FORMATS = (
 def read_map(path: Path, reading: ReadOptions) -> SiteMap:
     with about(path):
         content = _read(path, reading)
-        if isinstance(content, Site):
-            found = SiteMap(_cut(content, _chosen_region(reading, on_earth=False)))
+        if isinstance(content, SiteMap):
+            found = replace(content, site=_cut(content.site, _chosen_region(reading, on_earth=False)))
         else:
             placed = place(content, reading)
             found = assemble(path.name.partition(".")[0], placed, reading, _chosen_region(reading, placed.on_earth))
@@ -51,7 +51,7 @@ def read_map(path: Path, reading: ReadOptions) -> SiteMap:
     if idle := [key for key, value in reading if value not in (None, ()) and key not in usable]:
         flags = ", ".join("--" + key.removesuffix("_m").replace("_", "-") for key in idle)
         found = replace(found, site=noted(found.site, f"Ignored, as a {path.suffix} file has no use for it: {flags}."))
-    return found
+    return replace(found, files=(path, *found.files, *filter(None, [reading.boundary])))
 
 
 def read_placed(path: Path, reading: ReadOptions, on_earth: bool) -> Placed:
@@ -60,7 +60,7 @@ def read_placed(path: Path, reading: ReadOptions, on_earth: bool) -> Placed:
     with about(path):
         plain = ReadOptions(units=None if on_earth else reading.units or _own_units(path))
         content = _read(path, plain)
-        if isinstance(content, Site):
+        if isinstance(content, SiteMap):
             raise InputError("a picture or cell map cannot mark out an area", "Use GeoJSON, KML or another vector file")
         placed = place(content, plain if content.crs or not on_earth else ReadOptions(crs=reading.crs))
         if placed.on_earth != on_earth:
@@ -83,7 +83,7 @@ def _format_of(path: Path) -> Format:
     raise InputError(f"'{path.suffix or path.name}' is not a kind of map that fieldnet reads", f"Use one of: {known}")
 
 
-def _read(path: Path, reading: ReadOptions) -> Drawing | Site:
+def _read(path: Path, reading: ReadOptions) -> Drawing | SiteMap:
     check_readable(path)
     try:
         reader = importlib.import_module(f"planner.readers.{_format_of(path).module}")
