@@ -1,0 +1,56 @@
+---
+- name: Configure the clock
+  ansible.builtin.template:
+    src: chrony.conf.j2
+    dest: /etc/chrony/chrony.conf
+    mode: "0644"
+  notify: Restart chrony
+
+- name: Start the clock service
+  ansible.builtin.systemd_service:
+    name: chrony
+    enabled: true
+    state: started
+
+- name: Make the folders for settings
+  ansible.builtin.file:
+    path: "{{ item }}"
+    state: directory
+    mode: "0755"
+  loop:
+    - /etc/fieldnet
+    - /etc/NetworkManager/conf.d
+    - /etc/systemd/journald.conf.d
+    - /etc/systemd/system.conf.d
+
+- name: Reboot a hung machine with the hardware watchdog
+  ansible.builtin.copy:
+    dest: /etc/systemd/system.conf.d/fieldnet.conf
+    mode: "0644"
+    content: |
+      [Manager]
+      # The Pi's timer counts no further than about 15 s.
+      RuntimeWatchdogSec=14
+  notify: Restart systemd
+
+- name: Keep a small journal across reboots
+  ansible.builtin.copy:
+    dest: /etc/systemd/journald.conf.d/fieldnet.conf
+    mode: "0644"
+    content: |
+      [Journal]
+      Storage=persistent
+      SystemMaxUse=32M
+  notify: Restart the journal
+
+# It holds from the next time that the cable is plugged in; the present link stays as it is.
+- name: Answer on a bare cable to a laptop, with no DHCP server
+  ansible.builtin.copy:
+    dest: /etc/NetworkManager/conf.d/fieldnet-cable.conf
+    mode: "0644"
+    content: |
+      [connection-fieldnet-cable]
+      match-device=type:ethernet
+      # Always take a link-local address too, and never give up on DHCP.
+      ipv4.link-local=3
+      ipv4.dhcp-timeout=2147483647

@@ -1,0 +1,1 @@
+"""From a plan and an inventory to running agents, and the commands that look after them."""

@@ -1,0 +1,221 @@
+"""inventory.toml: which Pi is which node of the plan, and how to reach it."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import fields
+from ipaddress import IPv4Address, IPv4Network
+from pathlib import Path
+from typing import Annotated, Any, NamedTuple, Self
+
+from pydantic import AfterValidator, BeforeValidator, Field, StringConstraints, model_validator
+
+from agent.config import CameraConfig, GpsConfig, RadioConfig
+from fieldnet.deploy.configs import settle_config
+from planner.files import about, read_toml
+from planner.request import Name
+from planner.schema import Model, format_version, parse, typed_keys
+
+FORMAT = "fieldnet-inventory/1"
+MAX_HOSTS = 2000
+DEFAULT_FOLDER = "/opt/fieldnet"
+
+_USER = r"[A-Za-z0-9_][A-Za-z0-9_.-]*"
+_LOGIN = re.compile(
+    rf"(?:ssh\s+|ssh://)?(?:(?P<user>{_USER})@)?"
+    r"(?:(?:(?P<name>[A-Za-z0-9_][A-Za-z0-9_.-]*)|\[(?P<bracketed>[0-9A-Fa-f:]+)\])(?::(?P<port>[0-9]{1,5}))?"
+    r"|(?P<ipv6>[0-9A-Fa-f]*:[0-9A-Fa-f]*:[0-9A-Fa-f:]+))"
+)
+
+
+class Login(NamedTuple):
+    """Where SSH connects. Without a user it is the name of the user on this computer."""
+
+    name: str
+    port: int = 22
+    user: str | None = None
+
+    @property
+    def key_name(self) -> str:
+        """The host as known_hosts spells it."""
+        return self.name if self.port == 22 else f"[{self.name}]:{self.port}"
+
+
+def parse_login(text: str, port: int = 22, user: str | None = None) -> Login:
+    """
+    >>> parse_login("pi@Cam1.local:2222")
+    Login(name='cam1.local', port=2222, user='pi')
+    """
+    match = _LOGIN.fullmatch(text.strip())
+    if not match or not 0 < int(match["port"] or port) < 65536:
+        raise ValueError("should be a host name or address, as in pi1.local or pi@192.168.1.20:22")
+    name = match["name"] or match["bracketed"] or match["ipv6"]
+    return Login(name.lower(), int(match["port"] or port), match["user"] or user)
+
+
+def _checked_host(text: str) -> str:
+    parse_login(text)
+    return text.strip()
+
+
+def _checked_folder(text: str) -> str:
+    if len([part for part in text.split("/") if part not in ("", ".", "~")]) == 0:
+        raise ValueError("should be a folder for fieldnet alone, as in /opt/fieldnet or ~/fieldnet")
+    return text.rstrip("/")
+
+
+def _typed_id(value: Any) -> Any:
+    return str(value) if type(value) is int else value
+
+
+HostText = Annotated[str, AfterValidator(_checked_host)]
+Folder = Annotated[str, AfterValidator(_checked_folder)]
+NodeId = Annotated[Name, BeforeValidator(_typed_id)]
+Trimmed = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1)]
+
+
+class Ssh(Model):
+    user: Annotated[Trimmed, Field(pattern=f"^{_USER}$")] | None = None
+    port: int = Field(22, ge=1, le=65535)
+    key: Trimmed | None = None  # Relative to the inventory. Without it, the SSH agent and ~/.ssh/id_* are tried.
+    gateway: HostText | None = None
+    sudo: bool = True
+    python: Trimmed = "python3"
+    timeout_s: float = Field(10, gt=0, le=600)
+
+
+class Mesh(Model):
+    country: Annotated[str, StringConstraints(strip_whitespace=True, to_upper=True, pattern="^[A-Za-z]{2}$")]
+    ssid: Annotated[Trimmed, Field(pattern="^[A-Za-z0-9_][A-Za-z0-9_.-]{0,31}$")] = "fieldnet"
+    channel: int = Field(6, ge=1, le=13)
+    interface: Annotated[Trimmed, Field(pattern="^[a-z][a-z0-9_]{0,14}$")] = "wlan0"
+    subnet: IPv4Network = IPv4Network("10.77.0.0/16")
+
+
+class Machine(Model):
+    host: HostText
+    address: IPv4Address | None = None  # On the mesh. `provision` fills it in.
+    folder: Folder = DEFAULT_FOLDER
+    gps_device: Annotated[str, Field(pattern="^/dev/[A-Za-z0-9_./:-]+$")] | None = None  # USB receivers need none.
+    agent: dict[str, Any] = Field(default_factory=dict)
+
+
+class NodeEntry(Machine):
+    id: NodeId
+
+
+class Base(Model):
+    """The machine with the broker and the clock: one of the nodes, or a machine of its own."""
+
+    node: NodeId | None = None
+    host: HostText | None = None
+    address: IPv4Address | None = None
+    broker_port: int = Field(8883, ge=1, le=65535)
+
+    @model_validator(mode="after")
+    def _one_of(self) -> Self:
+        if (self.node is None) == (self.host is None):
+            raise ValueError("needs either node (the id of a node that doubles as the base station) or host")
+        if self.node is not None and self.address is not None:
+            raise ValueError("has the address of its node, and none of its own")
+        return self
+
+
+class Inventory(Model):
+    format: str = FORMAT
+    broker: Trimmed | None = None  # The URL by which nodes reach a broker that is not on a base station.
+    ssh: Ssh = Ssh()
+    base: Base | None = None
+    mesh: Mesh | None = None
+    agent: dict[str, Any] = Field(default_factory=dict)
+    nodes: tuple[NodeEntry, ...] = Field(min_length=1, max_length=MAX_HOSTS)
+    spares: tuple[Machine, ...] = Field((), max_length=MAX_HOSTS)
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        ids = [node.id for node in self.nodes]
+        if self.base and self.base.node is not None and self.base.node not in ids:
+            raise ValueError(f"the base station '{self.base.node}' is not among the nodes")
+        if self.base and self.broker:
+            raise ValueError("[base] and broker both say where the broker is; keep one")
+        _refuse_twins("two nodes have the id", ids)
+        _refuse_twins("two entries have the host", (self.login(each.host).key_name for each in self.machines))
+        addresses = [each.address for each in self.machines if each.address]
+        _refuse_twins("two entries have the address", addresses)
+        for address in addresses:
+            if self.mesh and address not in self.mesh.subnet:
+                raise ValueError(f"the address {address} is outside the mesh's subnet {self.mesh.subnet}")
+        return self
+
+    def login(self, host: str) -> Login:
+        return parse_login(host, self.ssh.port, self.ssh.user)
+
+    @property
+    def base_machine(self) -> Machine | None:
+        if self.base is None:
+            return None
+        if self.base.host is not None:
+            return Machine(host=self.base.host, address=self.base.address)
+        return next(node for node in self.nodes if node.id == self.base.node)
+
+    @property
+    def machines(self) -> list[Machine]:
+        """Every machine once, the base station first."""
+        base = self.base_machine
+        return [*([base] if base else []), *(node for node in self.nodes if node is not base), *self.spares]
+
+
+_TABLES: dict[str, list[str]] = {
+    "ssh": list(Ssh.model_fields),
+    "base": list(Base.model_fields),
+    "mesh": list(Mesh.model_fields),
+    "nodes": list(NodeEntry.model_fields),
+    "spares": list(Machine.model_fields),
+    "agent": ["camera", "radio", "gps", "spool_mb", "health_s"],
+    "camera": [field.name for field in fields(CameraConfig)],
+    "radio": [field.name for field in fields(RadioConfig)],
+    "gps": [field.name for field in fields(GpsConfig)],
+}
+
+
+def label(machine: Machine) -> str:
+    """What messages call a machine."""
+    return machine.id if isinstance(machine, NodeEntry) else machine.host
+
+
+def _refuse_twins(fault: str, values: Iterable[object]) -> None:
+    for value, count in Counter(values).items():
+        if count > 1:
+            raise ValueError(f"{fault} '{value}'")
+
+
+def load_inventory(path: str | Path) -> Inventory:
+    path = Path(path)
+    data = read_toml(path)
+    with about(path):
+        format_version({"format": FORMAT} | data, "inventory", 1)
+        inventory = parse(Inventory, _as_typed(data))
+        for node in inventory.nodes:
+            settle_config(node.id, inventory.broker or "mqtts://base", inventory.agent, node.agent)
+    return inventory
+
+
+def _as_typed(data: dict[str, Any]) -> dict[str, Any]:
+    """The file's tables under their proper keys."""
+
+    def proper(table: Any, name: str, keys: Iterable[str]) -> Any:
+        if not isinstance(table, dict):
+            return table
+        table = typed_keys(table, list(keys), name, ["broker", "format"] if name else [])
+        for key in table.keys() & _TABLES.keys():
+            where, value = f"{name}.{key}".lstrip("."), table[key]
+            if key in ("nodes", "spares") and isinstance(value, list | dict):
+                rows = value if isinstance(value, list) else [value]
+                table[key] = [proper(row, f"{where}.{n}", _TABLES[key]) for n, row in enumerate(rows, 1)]
+            else:
+                table[key] = proper(value, where, _TABLES[key])
+        return table
+
+    return dict(proper(data, "", Inventory.model_fields))

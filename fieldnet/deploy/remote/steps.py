@@ -1,0 +1,103 @@
+"""The steps that the laptop can ask for."""
+
+from __future__ import annotations
+
+import base64
+import errno
+import json
+import os
+import re
+import shutil
+import signal
+import subprocess
+import sys
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from fieldnet.deploy.remote.health import agent_health, ask_agent
+from fieldnet.deploy.remote.release import digests, install, retire
+from fieldnet.deploy.remote.service import Refusal, Service, find_service, output_of
+
+REBOOT_FLAG = Path("/run/fieldnet-reboot-needed")
+MESH_UNIT = Path("/etc/systemd/system/fieldnet-mesh.service")
+
+
+def inspect(service: Service) -> dict[str, Any]:
+    """What is there. It changes nothing."""
+    texts = [service.current / name for name in ("config.json", "mosquitto.conf", "acl")]
+    return {
+        "home": str(service.home),
+        "digests": digests(service),
+        "texts": {path.name: path.read_text("utf-8", errors="replace") for path in texts if path.is_file()},
+        "running": service.running(),
+        "supervised": service.supervised,
+        "health": agent_health(service),
+        "reboot_needed": REBOOT_FLAG.exists(),
+    }
+
+
+def examine(service: Service) -> list[dict[str, Any]]:
+    """The agent's own checks of its drivers."""
+    answer = ask_agent(service, "selftest")
+    if not answer.stdout:
+        raise Refusal(f"the agent cannot start ({_last_line(answer.stderr)})", "Run fieldnet provision, then deploy")
+    return list(json.loads(answer.stdout)["checks"])
+
+
+def mesh(service: Service, interface: str) -> dict[str, Any]:
+    """Whether the mesh is up, and the cell that the radio is in."""
+    if not MESH_UNIT.exists():
+        return {"state": "absent", "bssid": None}
+    link = output_of("iw", "dev", interface, "link") if shutil.which("iw") else ""
+    cell = re.search(r"Joined IBSS ([0-9a-f:]{17})", link)
+    return {"state": output_of("systemctl", "is-active", MESH_UNIT.name).strip(), "bssid": cell and cell[1]}
+
+
+def ask(service: Service, action: str) -> str:
+    """The output of one of the agent's commands, in Base64."""
+    answer = ask_agent(service, action)
+    if answer.returncode != 0:
+        raise Refusal(f"the agent's {action} command failed ({_last_line(answer.stderr)})", "See fieldnet doctor")
+    return base64.b64encode(answer.stdout).decode()
+
+
+STEPS: dict[str, Callable[..., Any]] = {
+    "inspect": inspect,
+    "install": install,
+    "retire": retire,
+    "stop": lambda service: service.stop(),
+    "log": lambda service, lines: service.log(lines),
+    "time": lambda service: time.time(),
+    "examine": examine,
+    "mesh": mesh,
+    "ask": ask,
+}
+
+
+def answer(step: str, arguments: dict[str, Any]) -> dict[str, Any]:
+    signal.signal(signal.SIGHUP, lambda *_: None)  # Finish, and roll back if need be, though the link is gone.
+    signal.signal(signal.SIGINT, lambda *_: None)
+    os.umask(0o022)
+    try:
+        if sys.version_info < (3, 11):  # noqa: UP036
+            raise Refusal("its Python is older than 3.11", "Flash Raspberry Pi OS Bookworm or later")
+        service = find_service(arguments.pop("folder"), arguments.pop("program"))
+        return {"result": STEPS[step](service, **arguments)}
+    except Refusal as refusal:
+        return {"cause": refusal.args[0], "next_step": refusal.args[1]}
+    except subprocess.TimeoutExpired as error:
+        return {"cause": f"a command hung for {error.timeout:g} s", "next_step": "Reboot it"}
+    except OSError as error:
+        advice = {
+            errno.ENOSPC: "Free some space on its card",
+            errno.EROFS: "Its card may be failing: swap in a spare",
+            errno.EACCES: "Use sudo, or name a folder that this user owns",
+        }
+        cause = f"{error.filename or 'its folder'}: {error.strerror}"
+        return {"cause": cause, "next_step": advice.get(error.errno or 0, "Check the folder in the inventory")}
+
+
+def _last_line(output: bytes) -> str:
+    return "".join(output.decode(errors="replace").strip().splitlines()[-1:])[:300]
