@@ -22,6 +22,7 @@ Floats = NDArray[np.float64]
 # mount: if there is any, nodes stand only on these points, lines and polygons.
 # cover: ground with its own k; 0 leaves it out. Where two overlap, the later one holds.
 ZoneKind = Literal["no_go", "water", "mount", "cover"]
+MOUNT_REACH_M = 0.25  # A bracket's length: a mount drawn on a wall holds a node just off it.
 
 
 def polygons_of(geometry: BaseGeometry) -> MultiPolygon:
