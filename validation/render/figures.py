@@ -1,0 +1,68 @@
+"""A run's key figures, each with its basis."""
+
+from __future__ import annotations
+
+from collections import Counter
+from dataclasses import dataclass
+
+from validation.render.words import UNMEASURED, listed, metres, percent
+from validation.report import Basis, Report
+
+
+@dataclass(frozen=True)
+class Figure:
+    name: str
+    value: str
+    basis: Basis
+
+
+def key_figures(report: Report) -> list[Figure]:
+    """Every report gives the same names in the same order, so that two can be laid side by side."""
+    return [*_measured(report), *_predicted(report), *_unmeasured(report)]
+
+
+def _measured(report: Report) -> list[Figure]:
+    coverage, network, locating = report.coverage, report.network, report.locating
+    planned = Counter(link.state for link in report.links if link.planned)
+    judged, links = coverage.covered + coverage.missed, planned.total() - planned["unmeasured"]
+    heard = any(link.state != "unmeasured" for link in report.links)
+    values = {
+        "Ground covered, at least": judged and percent(coverage.lower_bound),
+        "Ground covered, at most": judged and percent(coverage.upper_bound, up=True),
+        "Random checkpoints covered": judged and f"{coverage.covered:,} of {judged:,}",
+        "Nodes working": f"{sum(node.state == 'live' for node in report.nodes):,} of {len(report.nodes):,}",
+        "Planned links that work": links and f"{planned['good'] + planned['marginal']:,} of {links:,}",
+        "Marginal among them": links and f"{planned['marginal']:,}",
+        "Network partitions": heard and f"{len(network.partitions):,}",
+        "Time as one network": heard and network.uptime is not None and percent(network.uptime),
+        "Most hops to the base station": network.max_hops is not None and str(network.max_hops),
+        "Single points of failure": heard and listed(network.single_points, 3),
+        "Locating error, median": locating and metres(locating.median_error_m),
+        "Locating error, 95th percentile": locating and metres(locating.p95_error_m),
+        "Markers within the stated error": locating and percent(locating.within_stated_error),
+    }
+    return [
+        Figure(name, str(value or UNMEASURED), "measured" if value else "unmeasured") for name, value in values.items()
+    ]
+
+
+def _predicted(report: Report) -> list[Figure]:
+    values = {
+        "Ground covered as planned": percent(report.coverage.predicted_share),
+        "Ground covered as built": percent(report.as_built.predicted_share),
+        "Planned links": f"{sum(link.planned for link in report.links):,}",
+        "Sensors": f"{report.plan.summary.sensors:,}",
+        "Relays": f"{report.plan.summary.relays:,}",
+        "Ground to be seen": f"{report.plan.summary.ground_m2:,.0f} m²",
+    }
+    return [Figure(name, value, "predicted") for name, value in values.items()]
+
+
+def _unmeasured(report: Report) -> list[Figure]:
+    counts = {
+        "Checkpoints with no result": sum(stop.state not in ("covered", "missed") for stop in report.stops),
+        "Planned links with no result": sum(link.planned and link.state == "unmeasured" for link in report.links),
+        "Nodes whose place is unmeasured": sum(node.position is None for node in report.nodes),
+        "Silent nodes": sum(node.state == "silent" for node in report.nodes),
+    }
+    return [Figure(name, f"{count:,}", "unmeasured") for name, count in counts.items()]

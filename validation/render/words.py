@@ -1,0 +1,63 @@
+"""Figures as people read them. A value that is None reads "unmeasured"."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from datetime import UTC, datetime
+
+UNMEASURED = "unmeasured"
+
+
+def percent(share: float | None, *, up: bool = False) -> str:
+    """Rounded down, or `up` for an upper bound, so that rounding never carries a bound across a threshold.
+
+    >>> percent(0.94999), percent(0.95), percent(0.94901, up=True), percent(None)
+    ('94.9 %', '95 %', '95 %', 'unmeasured')
+    """
+    if share is None:
+        return UNMEASURED
+    return f"{(math.ceil if up else math.floor)(round(share * 1000, 6)) / 10:g} %"
+
+
+def metres(length_m: float | None) -> str:
+    """
+    >>> metres(0.25), metres(7), metres(12.34), metres(470.4), metres(3472)
+    ('0.25 m', '7 m', '12.3 m', '470 m', '3.47 km')
+    """
+    if length_m is None:
+        return UNMEASURED
+    return f"{length_m / 1000:.3g} km" if length_m >= 999.5 else f"{round(length_m, 2):.3g} m"
+
+
+def duration(seconds: float) -> str:
+    """
+    >>> duration(42.2), duration(600), duration(9000)
+    ('42 s', '10 min', '2.5 h')
+    """
+    if seconds < 120:
+        return f"{seconds:.0f} s"
+    return f"{seconds / 60:.0f} min" if seconds < 7200 else f"{seconds / 3600:.1f} h"
+
+
+def moment(time_s: float | None) -> str:
+    if time_s is None or not 0 <= time_s < 1e11:
+        return "time unknown"
+    return datetime.fromtimestamp(time_s, UTC).strftime("%Y-%m-%d %H:%M UTC")
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def listed(names: Sequence[str], most: int = 8) -> str:
+    """
+    >>> listed("abcd", most=2), listed([])
+    ('a, b and 2 more', 'none')
+    """
+    more = f" and {len(names) - most:,} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + more if names else "none"
+
+
+def capital(text: str) -> str:
+    return text[:1].upper() + text[1:]
