@@ -155,7 +155,7 @@ def _read_site(mission: MissionFile, flags: ReadOptions, path: Path) -> SiteMap:
         standing = [node for node in standing if node.id != base]
         standing.append(node_from(mission.base, site, "base", "relay"))
         base = standing[-1].id
-    found = SiteMap(site, tuple(standing), mission.base_id or base, found.files)
+    found = replace(found, site=site, standing=tuple(standing), base=mission.base_id or base)
     return replace(found, site=finish(found, reading, path))
 
 

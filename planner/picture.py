@@ -13,7 +13,7 @@ from shapely.geometry.base import BaseGeometry
 from planner.canvas import Canvas, Style
 from planner.plan import Plan
 from planner.readers.assemble import simple_parts
-from planner.readers.features import counted
+from planner.readers.features import counted, credits_of
 from planner.request import Node
 from planner.site import Site
 
@@ -40,7 +40,7 @@ def draw_site(site: Site, path: str | Path, standing: Sequence[Node] = (), base:
     canvas.marks(_places([node for node in standing if node.id != base]), STANDING, 7)
     canvas.marks(_places([node for node in standing if node.id == base]), BASE, 7)
     canvas.labels(_places(standing[:MOST_LABELS]), [node.id for node in standing[:MOST_LABELS]])
-    canvas.save(Path(path), site.name, describe_site(site), site.georef is not None)
+    _save(canvas, site, path, site.name, describe_site(site))
 
 
 def describe_site(site: Site) -> str:
@@ -65,7 +65,7 @@ def draw_problem(site: Site, where: BaseGeometry | None, message: str, path: str
         small = parts[shapely.area(parts) * canvas.px_per_m**2 < 200]
         ring = Style("a small piece of it", AT_FAULT.colour, "ring")
         canvas.marks(shapely.get_coordinates(shapely.point_on_surface(small)), ring, 14)
-    canvas.save(Path(path), f"{site.name}: no plan", message, site.georef is not None)
+    _save(canvas, site, path, f"{site.name}: no plan", message)
 
 
 def draw_plan(plan: Plan, path: str | Path, uncovered: BaseGeometry | None = None) -> None:
@@ -82,7 +82,7 @@ def draw_plan(plan: Plan, path: str | Path, uncovered: BaseGeometry | None = Non
     canvas.area(uncovered, SHORT)
     _draw_nodes(canvas, plan)
     title = f"{plan.site.name}: {counted(plan.summary.sensors, 'sensor')}, {counted(plan.summary.relays, 'relay')}"
-    canvas.save(Path(path), title, describe_plan(plan), plan.site.georef is not None)
+    _save(canvas, plan.site, path, title, describe_plan(plan))
 
 
 def describe_plan(plan: Plan) -> str:
@@ -93,6 +93,10 @@ def describe_plan(plan: Plan) -> str:
     )
     percent = np.floor(plan.summary.covered_share * 1e4 + 1e-5) / 100
     return f"Predicted from the map: {percent:g} % of the ground is covered. Type {kinds}."
+
+
+def _save(canvas: Canvas, site: Site, path: str | Path, title: str, caption: str) -> None:
+    canvas.save(Path(path), title, " ".join([caption, *credits_of(site)]), north_is_up=site.georef is not None)
 
 
 def _places(nodes: Sequence[Node]) -> np.ndarray:

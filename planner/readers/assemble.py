@@ -12,6 +12,7 @@ from shapely.geometry.base import BaseGeometry
 
 from planner.errors import InputError
 from planner.readers.features import NODE_ROLES, ZONE_ROLES, Feature, SiteMap, apply_filter, counted, listed
+from planner.readers.floor import footprint, solid_walls
 from planner.readers.frame import Placed, shapes_of, to_metres, with_shapes
 from planner.readers.options import ReadOptions
 from planner.request import MAX_K, Node
@@ -38,14 +39,20 @@ def assemble(name: str, placed: Placed, reading: ReadOptions, region: BaseGeomet
         raise InputError("the map has no polygons or lines", "Draw the obstacles, and a polygon whose role is 'region'")
     extent = shapely.box(*shapely.total_bounds(everything)) if region is None else region
     georef = _georef(extent) if placed.on_earth else None
+    is_marked = region is not None
     if region is None:
         region = shapely.box(*shapely.total_bounds(to_metres(everything, georef)))
-        notes.append("The map marks no region, so its bounding box is used (--boundary, --bbox).")
     else:
         region = polygons_of(shapely.make_valid(to_metres(np.array([region]), georef)[0]))
         region = region.geoms[0] if len(region.geoms) == 1 else region
     check_span(region)
     obstacles = _obstacles(to_metres(shapes_of(blocks), georef), region, reading, notes)
+    if placed.floor_plan:
+        obstacles = solid_walls(obstacles, notes)
+    if not is_marked:
+        outline = footprint(obstacles) if placed.floor_plan else None
+        region, what = (outline, "the building's outline") if outline else (region, "its bounding box")
+        notes.append(f"The map marks no region, so {what} is used (--boundary, --bbox).")
     marked = with_shapes(marked, to_metres(shapes_of(marked), georef))
     zones = tuple(zone_from(feature) for feature in marked if feature.role in ZONE_ROLES)
     site = Site(name, region, obstacles, georef, zones=zones, notes=tuple(notes))

@@ -10,6 +10,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+import shapely
 from shapely.geometry.base import BaseGeometry
 
 from planner.errors import InputError
@@ -19,7 +20,8 @@ from planner.site import Site
 WGS84 = "EPSG:4326"
 NODE_ROLES = ("base", "sensor", "relay")
 ZONE_ROLES = ("no_go", "water", "mount", "cover")
-ROLES = ("region", "obstacle", *ZONE_ROLES, *NODE_ROLES)
+ROLES = ("region", "obstacle", *ZONE_ROLES, *NODE_ROLES, "link")  # An exported plan has links, which block nothing.
+CREDIT = "Map data: "  # Starts the note that pictures and exports repeat.
 _SYNONYMS = {"boundary": "region", "nogo": "no_go", "base_station": "base", "building": "obstacle", "wall": "obstacle"}
 
 
@@ -65,6 +67,7 @@ class Drawing:
     crs: str | None = None
     unit_m: float | None = None
     notes: tuple[str, ...] = ()
+    floor_plan: bool = False  # The walls of a building, seen from inside.
 
 
 @dataclass(frozen=True)
@@ -75,6 +78,7 @@ class SiteMap:
     standing: tuple[Node, ...] = ()
     base: str | None = None
     files: tuple[Path, ...] = ()  # What it was read from.
+    walkable: bool = False  # Whether ground out of reach is left out unless the user says otherwise.
 
 
 def counted(count: int, thing: str) -> str:
@@ -102,6 +106,45 @@ def choose_layers(names: Sequence[str], patterns: Sequence[str]) -> list[str]:
             raise InputError(f"there is no layer '{pattern}'", advice)
         chosen.update(found)
     return [name for name in names if name in chosen]
+
+
+def _is_marking(layer: str) -> bool:
+    return role_named(layer) not in (None, "obstacle")
+
+
+def wanted_layers(names: Sequence[str], patterns: Sequence[str]) -> list[str]:
+    """The chosen layers, or the only one, and also those that are named after a role such as `region`."""
+    plain = [name for name in names if not _is_marking(name)]
+    if len(plain) > 1 and not patterns:
+        advice = f"Give --layer for each that holds obstacles: {listed(plain, 30)}; or --layer '*' for all"
+        raise InputError(f"the file has {len(plain)} layers", advice)
+    chosen = choose_layers(names, patterns) if patterns else plain
+    return [name for name in names if name in chosen or _is_marking(name)]
+
+
+def from_layers(layers: Mapping[str, list[Feature]], patterns: Sequence[str], notes: list[str]) -> list[Feature]:
+    """The features of the wanted layers. A layer that holds only features with roles is no matter of choice."""
+    plain = [name for name, features in layers.items() if any(_may_block(feature) for feature in features)]
+    chosen = wanted_layers(list(layers) if patterns else plain, patterns)
+    found = []
+    for name, features in layers.items():
+        if _is_marking(name) and not all(each.role for each in features):
+            notes.append(f"The layer '{name}' gives its features the role {role_named(name)}.")
+            features = [
+                each if each.role else Feature(each.geometry, {**each.attributes, "role": name}) for each in features
+            ]
+        found += [
+            each for each in features if name in chosen or name not in plain or each.role not in (None, "obstacle")
+        ]
+    return found
+
+
+def _may_block(feature: Feature) -> bool:
+    return feature.role in (None, "obstacle") and shapely.get_dimensions(feature.geometry) > 0
+
+
+def credits_of(site: Site) -> list[str]:
+    return [note for note in site.notes if note.startswith(CREDIT)]
 
 
 def meets(feature: Feature, condition: str) -> bool:

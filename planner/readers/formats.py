@@ -6,14 +6,15 @@ import importlib
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+import numpy as np
 import shapely
 from shapely.geometry.base import BaseGeometry
 
 from planner.errors import InputError
 from planner.files import about, check_readable
 from planner.readers.assemble import area_of, assemble, check_span, noted
-from planner.readers.features import Drawing, SiteMap
-from planner.readers.frame import Placed, place
+from planner.readers.features import WGS84, Drawing, SiteMap
+from planner.readers.frame import Placed, place, shapes_of
 from planner.readers.options import ReadOptions
 from planner.site import Site, polygons_of
 
@@ -41,38 +42,49 @@ FORMATS = (
 
 def read_map(path: Path, reading: ReadOptions) -> SiteMap:
     with about(path):
+        check_readable(path)
+        reading, notes = _applicable(reading, path)
         content = _read(path, reading)
         if isinstance(content, SiteMap):
             found = replace(content, site=_cut(content.site, _chosen_region(reading, on_earth=False)))
         else:
             placed = place(content, reading)
-            found = assemble(path.name.partition(".")[0], placed, reading, _chosen_region(reading, placed.on_earth))
-    usable = _ALWAYS + _format_of(path).options
-    if idle := [key for key, value in reading if value not in (None, ()) and key not in usable]:
-        flags = ", ".join("--" + key.removesuffix("_m").replace("_", "-") for key in idle)
-        found = replace(found, site=noted(found.site, f"Ignored, as a {path.suffix} file has no use for it: {flags}."))
-    return replace(found, files=(path, *found.files, *filter(None, [reading.boundary])))
+            region = _chosen_region(reading, placed.on_earth)
+            found = assemble(path.stem.removesuffix(".osm"), placed, reading, region)
+    files = (path, *found.files, *filter(None, [reading.boundary]))
+    return replace(found, site=noted(found.site, *notes), files=files)
+
+
+def _applicable(reading: ReadOptions, path: Path) -> tuple[ReadOptions, list[str]]:
+    """The options that mean something for this kind of file, and a note on the others."""
+    given = {key: value for key, value in reading if value not in (None, ())}
+    idle = [key for key in given if key not in _ALWAYS + _format_of(path).options]
+    flags = ", ".join("--" + key.removesuffix("_m").replace("_", "-") for key in idle)
+    notes = [f"Ignored, as a {path.suffix} file has no use for it: {flags}."] if idle else []
+    return ReadOptions(**{key: value for key, value in given.items() if key not in idle}), notes
 
 
 def read_placed(path: Path, reading: ReadOptions, on_earth: bool) -> Placed:
-    """The features of a second file, such as a boundary, in the same kind of coordinates as the site.
-    The user's CRS and units hold for it only where it states none."""
+    """All the features of a second file, such as a boundary, in the same kind of coordinates as the site.
+    The user's CRS and units hold for it only where it states none; beside a floor plan, GeoJSON is in metres."""
     with about(path):
-        plain = ReadOptions(units=None if on_earth else reading.units or _own_units(path))
-        content = _read(path, plain)
-        if isinstance(content, SiteMap):
-            raise InputError("a picture or cell map cannot mark out an area", "Use GeoJSON, KML or another vector file")
-        placed = place(content, plain if content.crs or not on_earth else ReadOptions(crs=reading.crs))
+        check_readable(path)
+        module = _format_of(path).module
+        if module in ("cellmap", "rosmap", "image"):
+            raise InputError("a picture or cell map cannot mark places", "Use GeoJSON, KML or another vector file")
+        units = None if on_earth else reading.units or ("m" if module == "geojson" else None)
+        own = ReadOptions(layer=("*",), units=units, crs=reading.crs)
+        content = _read(path, own)
+        assert isinstance(content, Drawing)
+        in_degrees = on_earth and (np.abs(shapely.get_coordinates(shapes_of(content.features))) <= 180).all()
+        if module == "geojson" and in_degrees and not content.unit_m:
+            content = replace(content, crs=content.crs or WGS84)
+        states_its_own = content.crs or (content.unit_m and module == "geojson")
+        placed = place(content, ReadOptions() if states_its_own else own)
         if placed.on_earth != on_earth:
-            raise InputError(
-                "only one of this file and the site is placed on the earth", "Give both the same kind of coordinates"
-            )
+            cause = "only one of this file and the site is placed on the earth"
+            raise InputError(cause, "Give both in the same kind of coordinates")
         return placed
-
-
-def _own_units(path: Path) -> str | None:
-    """Beside a floor plan, GeoJSON is in the plan's metres."""
-    return "m" if _format_of(path).module == "geojson" else None
 
 
 def _format_of(path: Path) -> Format:
@@ -84,7 +96,6 @@ def _format_of(path: Path) -> Format:
 
 
 def _read(path: Path, reading: ReadOptions) -> Drawing | SiteMap:
-    check_readable(path)
     try:
         reader = importlib.import_module(f"planner.readers.{_format_of(path).module}")
     except ModuleNotFoundError as error:

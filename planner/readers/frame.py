@@ -26,6 +26,7 @@ class Placed:
     features: list[Feature]
     on_earth: bool
     notes: tuple[str, ...] = ()
+    floor_plan: bool = False
 
 
 def shapes_of(features: list[Feature]) -> np.ndarray:
@@ -58,7 +59,8 @@ def place(drawing: Drawing, reading: ReadOptions) -> Placed:
         points = points * unit_m
     else:
         raise InputError("the file does not say what its coordinates mean", SAY_WHAT)
-    return Placed(with_shapes(drawing.features, shapely.set_coordinates(shapes, points)), bool(crs), tuple(notes))
+    features = with_shapes(drawing.features, shapely.set_coordinates(shapes, points))
+    return Placed(features, bool(crs), tuple(notes), drawing.floor_plan)
 
 
 def _to_degrees(points: Floats, name: str, notes: list[str]) -> Floats:

@@ -11,7 +11,7 @@ from shapely.geometry import shape
 
 from planner.errors import InputError
 from planner.files import read_json
-from planner.readers.features import WGS84, Drawing, Feature, counted
+from planner.readers.features import CREDIT, WGS84, Drawing, Feature, counted
 from planner.readers.options import ReadOptions
 
 
@@ -20,10 +20,12 @@ def read(path: Path, reading: ReadOptions) -> Drawing:
     entries = _entries(data)
     features = [feature for number, entry in enumerate(entries, 1) if (feature := _feature(entry, number))]
     empty = len(entries) - len(features)
-    notes = (f"Skipped {counted(empty, 'feature')} without a usable shape.",) if empty else ()
+    notes: tuple[str, ...] = (f"Skipped {counted(empty, 'feature')} without a usable shape.",) if empty else ()
+    if isinstance(credit := data.get("attribution"), str):
+        notes += (f"{CREDIT}{credit:.200}",)
     declared = data.get("crs")
     if declared is None:
-        return Drawing(features, None if reading.units else WGS84, notes=notes)
+        return Drawing(features, None if reading.units or reading.crs else WGS84, notes=notes)
     try:
         name = str(declared["properties"]["name"])
     except (LookupError, TypeError):

@@ -22,7 +22,8 @@ PASSAGE_M = 0.3  # Nobody squeezes through less.
 def finish(found: SiteMap, reading: ReadOptions, path: Path) -> Site:
     """The last step of reading, once all zones and standing nodes are known."""
     site = found.site
-    if reading.walkable and not site.open_ground.is_empty:
+    walkable = found.walkable if reading.walkable is None else reading.walkable
+    if walkable and not site.open_ground.is_empty:
         site = keep_walkable(site, found.standing)
     if site.ground.is_empty:
         advice = "Give the outline of the area the role 'region' or pass it as --boundary; see `fieldnet site show`"
@@ -51,6 +52,7 @@ def keep_walkable(site: Site, standing: Sequence[Node] = ()) -> Site:
     if not lost:
         return site
     area = polygons_of(shapely.union_all(lost))
-    note = f"Left out {area.area:,.0f} m² in {counted(len(lost), 'place')} that nobody can walk to."
+    places_lost = counted(len(lost), "place")
+    note = f"Left out {area.area:,.1f} m² in {places_lost} that nobody can walk to (--all-ground keeps it)."
     zones = (Zone("cover", area, 0, OUT_OF_REACH), Zone("no_go", area, name=OUT_OF_REACH))
     return replace(site, zones=site.zones + zones, notes=(*site.notes, note))
