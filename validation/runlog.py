@@ -67,7 +67,7 @@ class Event(NamedTuple):
 
 
 class Junk(NamedTuple):
-    """What the collector turned away: malformed, oversized, unknown, unknown_node, retained or duplicate."""
+    """What the collector turned away: malformed, oversized, unknown, unknown_node, retained, other_run, duplicate."""
 
     reason: str
     time_s: float
@@ -210,6 +210,12 @@ class Reader:
             return False
         self._counts["readings"] += 1
         return True
+
+    def skip_own(self, readings: Iterable[Reading]) -> None:
+        """For a writer that holds the lock: move to the end, past readings that it has just appended itself."""
+        for reading in readings:
+            self._admit(reading)
+        self.offset = self._path.stat().st_size
 
     def has(self, node: str, boot: str, seq: int) -> bool:
         """Whether that message is in the part read so far."""

@@ -1,0 +1,19 @@
+"""The detectors that a camera's config asks for."""
+
+from __future__ import annotations
+
+from agent.config import CameraConfig
+from agent.drivers import Detector
+from agent.drivers.markers import MarkerDetector
+from agent.drivers.model import ModelDetector
+from agent.drivers.motion import MotionDetector
+
+
+def detectors_for(camera: CameraConfig) -> list[Detector]:
+    """The marker detector comes first."""
+    detectors: list[Detector] = [MarkerDetector(camera.dictionary, mirrored=camera.lens == "mirror")]
+    if camera.motion:
+        detectors.append(MotionDetector())
+    if camera.model:
+        detectors.append(ModelDetector(camera.model, camera.model_px, camera.model_labels, camera.model_score))
+    return detectors
