@@ -8,6 +8,7 @@ from statistics import NormalDist
 
 import numpy as np
 
+from agent.drivers import Packet
 from fieldnet.sim.world import Body, World
 
 SENSITIVITY_DBM = -88.0
@@ -39,17 +40,17 @@ class Air:
         self._layout: list[Body] = []
         self._reach: dict[str, tuple[list[str], np.ndarray]] = {}
         self._fading = {node: world.rng("fading", node) for node in world.bodies}
-        self._inboxes: defaultdict[str, list[tuple[bytes, float]]] = defaultdict(list)
+        self._inboxes: defaultdict[str, list[Packet]] = defaultdict(list)
 
-    def broadcast(self, sender: str, packet: bytes) -> None:
+    def broadcast(self, sender: str, payload: bytes) -> None:
         listeners, margins_db = self._listeners(sender)
         faded_db = margins_db + self._fading[sender].normal(0, FADING_DB, len(listeners))
         for listener, level_db in zip(listeners, faded_db.tolist(), strict=True):
             if level_db > 0:
-                self._inboxes[listener].append((packet, round(SENSITIVITY_DBM + level_db)))
+                self._inboxes[listener].append(Packet(payload, round(SENSITIVITY_DBM + level_db)))
 
-    def take(self, listener: str) -> list[tuple[bytes, float]]:
-        """The packets that have arrived since the last call, each with its level in dBm."""
+    def take(self, listener: str) -> list[Packet]:
+        """The packets that have arrived since the last call."""
         return self._inboxes.pop(listener, [])
 
     def _listeners(self, sender: str) -> tuple[list[str], np.ndarray]:

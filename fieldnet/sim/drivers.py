@@ -1,0 +1,79 @@
+"""The drivers that join a real agent to the simulated world."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from agent.config import NodeConfig
+from agent.drivers import Detection, Drivers, Fix, Packet
+from agent.drivers.markers import MarkerDetector
+from fieldnet.sim.camera import SimCamera
+from fieldnet.sim.radio import Air
+from fieldnet.sim.world import World
+from planner.site import Georef
+
+GPS_BIAS_M = 1.0  # The spread, on each axis, of an error that lasts the whole run,
+GPS_JITTER_M = 0.3  # and of one that changes with each fix.
+GPS_STATED_M = 3.0
+
+
+class SimRadio:
+    def __init__(self, air: Air, node_id: str) -> None:
+        self._air, self._id = air, node_id
+
+    def send(self, payload: bytes) -> None:
+        self._air.broadcast(self._id, payload)
+
+    def receive(self) -> list[Packet]:
+        return self._air.take(self._id)
+
+    def bssid(self) -> None:
+        """There are no cells to split into."""
+
+    def close(self) -> None:
+        """There is no device to release."""
+
+
+class SimGps:
+    def __init__(self, world: World, node_id: str, georef: Georef) -> None:
+        self._world, self._id, self._georef = world, node_id, georef
+        self._rng = world.rng("gps", node_id)
+        self._bias_m = self._rng.normal(0, GPS_BIAS_M, 2)
+
+    def read(self) -> Fix:
+        x, y = self._bias_m + self._world.bodies[self._id].xy + self._rng.normal(0, GPS_JITTER_M, 2)
+        lon, lat = self._georef.to_lonlat(float(x), float(y))
+        return Fix(lat, lon, GPS_STATED_M)
+
+    def close(self) -> None:
+        """There is no device to release."""
+
+
+class RememberingDetector:
+    """The real detector, which is not run again on a read-only frame that it has seen: most frames are empty scenery."""
+
+    def __init__(self, dictionary: str) -> None:
+        self._detector = MarkerDetector(dictionary)
+        self.name = self._detector.name
+        self._still: np.ndarray | None = None
+        self._found: Sequence[Detection] = ()
+
+    def detect(self, frame: np.ndarray) -> Sequence[Detection]:
+        if frame.flags.writeable:
+            return self._detector.detect(frame)
+        if frame is not self._still:
+            self._still, self._found = frame, self._detector.detect(frame)
+        return self._found
+
+
+def simulated_drivers(config: NodeConfig, world: World, air: Air, marker_for_m: float) -> Drivers:
+    """`marker_for_m` is the sensing radius that the marker is sized for."""
+    camera, georef = config.camera, world.nature.site.georef
+    return Drivers(
+        camera=SimCamera(world, config.node, camera.dictionary, marker_for_m) if camera else None,
+        detectors=[RememberingDetector(camera.dictionary)] if camera else None,
+        radio=SimRadio(air, config.node),
+        gps=SimGps(world, config.node, georef) if georef else None,
+    )

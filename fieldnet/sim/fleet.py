@@ -1,0 +1,121 @@
+"""A real broker, collector and agents in one process, on a virtual clock."""
+
+from __future__ import annotations
+
+import contextlib
+import dataclasses
+import resource
+import time
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Self
+
+from agent.config import NodeConfig
+from agent.errors import AgentError
+from agent.node import Agent, settle
+from fieldnet.collect.session import collecting
+from fieldnet.deploy.configs import node_configs
+from fieldnet.sim.camera import simulated_optics
+from fieldnet.sim.drivers import simulated_drivers
+from fieldnet.sim.radio import Air
+from fieldnet.sim.world import World
+from planner.errors import FieldnetError, InputError
+from planner.plan import Plan
+from validation.runlog import RunLog
+
+ANY_LOOPBACK_PORT = "mqtt://127.0.0.1:0"
+TICK_S = 0.5  # The agents' default interval between frames, and between beacons.
+GPS_INTERVAL_S = 5.0
+TICKS_A_HANDOVER = 40
+HANDOVER_TIMEOUT_S = 300.0
+MAX_NODES = 2_000
+SPARE_FILES = 200
+
+
+class Fleet:
+    """A context manager. It starts a run in `run_dir`, labelled as simulated, and an agent for each living node.
+
+    `configs` are the nodes' deployed configs; by default, those that `fieldnet deploy` would make from the plan.
+    """
+
+    def __init__(
+        self, plan: Plan, world: World, run_dir: str | Path, configs: Mapping[str, NodeConfig] | None = None
+    ) -> None:
+        _allow_sockets_for(len(plan.nodes))
+        self.world = world
+        self.now = float(int(time.time()))
+        self._configs = configs or node_configs(plan, ANY_LOOPBACK_PORT)
+        self._marker_for_m = plan.requirements.primary.sense_m
+        self._agents: list[Agent] = []
+        self._stack = contextlib.ExitStack()
+        self.log = RunLog.create(run_dir, plan, simulated=True, started_s=self.now)
+
+    def __enter__(self) -> Self:
+        with contextlib.ExitStack() as stack:
+            self.collector = stack.enter_context(collecting(self.log, listen=ANY_LOOPBACK_PORT, clock=self._clock))
+            air = Air(self.world)
+            for node_id, deployed in self._configs.items():
+                if not self.world.bodies[node_id].dead:
+                    config = _adapted(deployed, self.collector.url)
+                    drivers = simulated_drivers(config, self.world, air, self._marker_for_m)
+                    self._agents.append(Agent(config, drivers, clock=self._clock))
+                    stack.callback(self._agents[-1].abort)
+            self._hand_over()
+            self._stack = stack.pop_all()
+        return self
+
+    def __exit__(self, error_type: type[BaseException] | None, *_: object) -> None:
+        with self._stack:
+            if error_type is None:
+                for agent in self._agents:
+                    agent.flush()
+                self._hand_over()
+                for agent in self._agents:
+                    agent.close()
+
+    def advance(self, seconds: float) -> None:
+        """Let the agents look, beacon and report. On return, all that they have reported is in the run log.
+
+        They sample in the middle of each tick, so that no reading shares its time with an event logged at `now`.
+        """
+        for tick in range(1, round(seconds / TICK_S) + 1):
+            self.now += TICK_S / 2
+            for agent in self._agents:
+                agent.sample()
+            self.now += TICK_S / 2
+            if tick % TICKS_A_HANDOVER == 0:
+                self._hand_over()
+        self._hand_over()
+
+    def _clock(self) -> float:
+        return self.now
+
+    def _hand_over(self) -> None:
+        try:
+            settle(self._agents, HANDOVER_TIMEOUT_S)
+        except AgentError as error:
+            raise FieldnetError(str(error), "Check that the disk is not full, and run it again") from error
+
+
+def _adapted(config: NodeConfig, broker: str) -> NodeConfig:
+    """The config with this run's broker, the simulated lens, and a spool in memory."""
+    return dataclasses.replace(
+        config,
+        broker=broker,
+        camera=config.camera and simulated_optics(config.camera),
+        gps=config.gps and dataclasses.replace(config.gps, interval_s=GPS_INTERVAL_S),
+        state_dir=None,
+    )
+
+
+def _allow_sockets_for(nodes: int) -> None:
+    """Both ends of each node's connection are in this process, and many systems allow only 256 or 1,024 files."""
+    if nodes > MAX_NODES:
+        raise InputError(f"{nodes:,} nodes are over the simulator's limit of {MAX_NODES:,}", "Plan a part of the site")
+    needed = 2 * nodes + SPARE_FILES
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    if soft != resource.RLIM_INFINITY and soft < needed:
+        try:
+            resource.setrlimit(resource.RLIMIT_NOFILE, (needed, hard))
+        except (ValueError, OSError) as error:
+            raise InputError(f"{nodes:,} nodes need {needed:,} open files", "Raise `ulimit -Hn`") from error
