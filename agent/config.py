@@ -12,6 +12,7 @@ from urllib.parse import urlsplit
 
 from agent.errors import AgentError, Malformed
 from agent.records import Within, build, loads
+from agent.wire import is_node_id
 
 T = TypeVar("T")
 SECRETS_NAME = "secrets.json"
@@ -107,7 +108,7 @@ class NodeConfig:
     health_s: Seconds = 10.0
 
     def __post_init__(self) -> None:
-        if not 0 < len(self.node) <= 64 or not self.node.isprintable():
+        if not is_node_id(self.node):
             raise Malformed("a node's id should be 1 to 64 printable characters")
         parse_broker(self.broker)
 

@@ -5,7 +5,6 @@ from __future__ import annotations
 import functools
 import time
 from collections.abc import Iterable
-from pathlib import Path
 from secrets import token_hex
 from typing import TYPE_CHECKING
 
@@ -16,20 +15,12 @@ from agent.errors import AgentError, describe
 from agent.messages import DriverState, Health, Status
 from agent.position import PositionTask
 from agent.spool import Spool
+from agent.state import monotonic_s, spool_folder
 from agent.task import Clock, Guard, Task
 from agent.uplink import Uplink
 
 if TYPE_CHECKING:
     from agent.sight import SightTask
-
-
-def monotonic_s() -> float:
-    """A clock that time servers neither step nor slew."""
-    return time.clock_gettime(time.CLOCK_MONOTONIC_RAW)
-
-
-def spool_folder(config: NodeConfig) -> Path | None:
-    return Path(config.state_dir) / "spool" if config.state_dir else None
 
 
 class Agent:

@@ -24,6 +24,11 @@ FROM_NODE: tuple[Channel, ...] = ("up", "will", "frame")
 TO_NODE: tuple[Channel, ...] = ("receipt", "ask")
 
 
+def is_node_id(text: str) -> bool:
+    """1 to 64 characters, none of them a control character."""
+    return re.fullmatch(r"[^\x00-\x1f\x7f\ud800-\udfff]{1,64}", text) is not None
+
+
 def token(node: str) -> str:
     """The node's id in a form that is safe as a topic level, a user name and a file name.
 
@@ -47,7 +52,7 @@ def parse_topic(name: str) -> tuple[str, str]:
     if len(parts) == 3 and parts[0] == ROOT:
         raw = re.sub(rb"~([0-9a-f]{2})", lambda found: bytes([int(found[1], 16)]), parts[1].encode())
         node = raw.decode(errors="replace")
-        if 0 < len(node) <= 64 and node.isprintable() and token(node) == parts[1]:
+        if is_node_id(node) and token(node) == parts[1]:
             return node, parts[2]
     raise Unknown("a topic that names no node")
 

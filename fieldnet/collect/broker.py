@@ -11,6 +11,7 @@ import contextlib
 import hmac
 import ipaddress
 import logging
+import socket
 import ssl
 import threading
 from concurrent.futures import Future
@@ -46,6 +47,19 @@ def is_loopback(host: str) -> bool:
         return ipaddress.ip_address(host).is_loopback
     except ValueError:
         return host == "localhost"
+
+
+def can_listen(url: str) -> bool:
+    """Whether the URL names this computer, and a port on it that no broker has taken."""
+    host, port, _ = broker_address(url)
+    try:
+        family, _, _, _, address = socket.getaddrinfo(host, port, type=socket.SOCK_STREAM)[0]
+        with socket.socket(family) as probe:
+            probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+            probe.bind(address)
+    except (OSError, UnicodeError):
+        return False
+    return True
 
 
 class TopicRules(BaseTopicPlugin):

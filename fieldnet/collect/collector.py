@@ -59,6 +59,10 @@ class Collector:
         return self._disk_error or self._connection.error
 
     @property
+    def turned_away(self) -> dict[str, int]:
+        return dict(self._store.turned_away)
+
+    @property
     def running(self) -> bool:
         return self._thread.is_alive()
 

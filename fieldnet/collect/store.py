@@ -49,6 +49,7 @@ class Store:
     def __init__(self, log: RunLog) -> None:
         self.log = log
         self.junk: Counter[str] = Counter()  # Turned away, and not yet written down.
+        self.turned_away: Counter[str] = Counter()
         self._reader = log.reader()
         self._anchors: dict[tuple[str, str], Anchor] = {}
         self._catch_up()
@@ -89,6 +90,7 @@ class Store:
             self.log.append([*readings, *wills, *(Junk(reason, now_s, number) for reason, number in counts.items())])
             self._reader.skip_own(readings)
         self.junk.clear()
+        self.turned_away = self.turned_away + counts
         return readings
 
     def _place(self, node: str, message: Message) -> Reading:
