@@ -44,7 +44,9 @@ class Prediction:
 
     @cached_property
     def views(self) -> list[BaseGeometry]:
-        return [as_shape(rings if camera else []) for rings, camera in zip(self.check.rings, self.is_camera, strict=True)]
+        return [
+            as_shape(rings if camera else []) for rings, camera in zip(self.check.rings, self.is_camera, strict=True)
+        ]
 
     def viewers(self, points: Floats) -> NDArray[np.bool_]:
         """Whether each camera should see each point, indexed [point, node]."""

@@ -88,11 +88,12 @@ def bounds(rule: Rule, covered: Sequence[bool | None]) -> Bounds:
     return Bounds(lower, rule.promised_share * (1 - missed_share))
 
 
-def checkpoints_to_add(rule: Rule, covered: Sequence[bool | None]) -> int | None:
-    """How many new checkpoints, all covered, would bring the lower bound to the acceptance level."""
-    if bounds(rule, covered).lower >= rule.acceptance:
-        return 0
-    sizes = np.arange(len(covered) + 1, MAX_CHECKPOINTS + 1)
+def checkpoints_to_add(rule: Rule, covered: Sequence[bool | None], acceptance: float) -> int | None:
+    """How many new checkpoints, all covered, would bring the lower bound to `acceptance`; None if too many."""
+    undrawn = max(0, rule.sample_size - len(covered))
+    if bounds(rule, [*covered, *[True] * undrawn]).lower >= acceptance:
+        return undrawn
+    sizes = np.arange(len(covered) + undrawn + 1, MAX_CHECKPOINTS + 1)
     against = np.full(len(sizes), sum(result is not True for result in covered))
-    enough = sizes[later_lower_bounds(rule, sizes, against) >= rule.acceptance]
+    enough = sizes[later_lower_bounds(rule, sizes, against) >= acceptance]
     return int(enough[0]) - len(covered) if len(enough) else None

@@ -1,0 +1,184 @@
+"""The chain from evidence to report. Each step is worked out once, when it is first asked for."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Collection, Mapping, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from planner.errors import InputError
+from validation import summary
+from validation.asbuilt import as_built_criterion, describe_as_built, rebuilt
+from validation.coverage import coverage_criterion, measure_coverage, place_criteria, unmeasurable_types
+from validation.design import make_rule
+from validation.diagnosis import Case, diagnose
+from validation.diagnosis.sight import SURELY_BLIND
+from validation.events import Rule
+from validation.evidence import Evidence
+from validation.fleet import Condition, conditions, remarks
+from validation.network import NetworkResult, judge_network
+from validation.observations import Observations, observe
+from validation.poses import Pose, find_poses
+from validation.radio import Beacons, Period, count_beacons, judged_period
+from validation.report import Coverage, Finding, InputHash, Locating, NodeResult, Report, Stop
+from validation.stops import Judged, StopJudge
+
+
+class Analysis:
+    """Holds for the evidence as it was when first asked. `acceptance` replaces the survey's level."""
+
+    def __init__(self, evidence: Evidence, acceptance: float | None = None) -> None:
+        if acceptance is not None and not 0 < acceptance < 1:
+            raise InputError(f"an acceptance level of {acceptance:g} is out of range", "Give a share such as 0.95")
+        self.evidence, self.prediction, self._acceptance = evidence, evidence.prediction, acceptance
+
+    @cached_property
+    def observations(self) -> Observations:
+        return observe(self.evidence)
+
+    @cached_property
+    def poses(self) -> list[Pose]:
+        return find_poses(self.evidence, self.observations)
+
+    @cached_property
+    def period(self) -> Period | None:
+        visits = self.observations.visits
+        return judged_period(self.evidence, visits[0].start_s if visits else None)
+
+    @cached_property
+    def beacons(self) -> Beacons:
+        return count_beacons(self.evidence, self.period)
+
+    @cached_property
+    def network(self) -> NetworkResult:
+        return judge_network(self.prediction, self.beacons, self.period, np.array([pose.xy for pose in self.poses]))
+
+    @cached_property
+    def conditions(self) -> list[Condition]:
+        return conditions(self.evidence, self.beacons, self.period)
+
+    @cached_property
+    def judged(self) -> list[Judged]:
+        return StopJudge(self.evidence, self.observations, self.poses, self.conditions).judge()
+
+    @property
+    def stops(self) -> tuple[Stop, ...]:
+        return tuple(each.stop for each in self.judged)
+
+    @cached_property
+    def rule(self) -> Rule:
+        """The survey's rule, but never promising more ground than the plan in the log covers."""
+        rule, covered = self.evidence.survey.rule or make_rule(self.prediction), self.prediction.check.covered_share
+        return rule.model_copy(update={"promised_share": covered}) if covered < rule.promised_share - 1e-6 else rule
+
+    @cached_property
+    def coverage(self) -> Coverage:
+        return measure_coverage(self.prediction, self.rule, self.stops, self._acceptance or self.rule.acceptance)
+
+    @cached_property
+    def case(self) -> Case:
+        built = rebuilt(self.prediction, self.poses, [True] * len(self.poses))
+        links, network = self.network.links, self.network.network
+        return Case(self.prediction, built, self.observations, self.poses, self.conditions, self.judged, links, network)
+
+    @cached_property
+    def findings(self) -> tuple[Finding, ...]:
+        return diagnose(self.case)
+
+    @cached_property
+    def nodes(self) -> tuple[NodeResult, ...]:
+        blind = {
+            each.nodes[0] for each in self.findings if each.kind == "blind" and len(each.checkpoints) >= SURELY_BLIND
+        }
+        moved = {name for each in self.findings if each.kind in ("misplaced", "swapped") for name in each.nodes}
+        trials, reporting = self.case.trials, self.beacons.reporting
+        return tuple(
+            NodeResult(
+                id=node.id,
+                role=node.role,
+                planned_x=node.x,
+                planned_y=node.y,
+                state="blind" if node.id in blind and condition.state == "live" else condition.state,
+                position=pose.measured,
+                offset_m=math.dist((pose.measured.x, pose.measured.y), (node.x, node.y)) if pose.measured else None,
+                misplaced=pose.misplaced or node.id in moved,
+                heading_offset_deg=round(pose.turn_deg, 1) or None,
+                uptime=float(reporting[:, number].mean()) if len(reporting) else None,
+                reboots=len(diary.restarts),
+                hops=self.network.hops.get(node.id),
+                checkpoints_predicted=int(trials.expected[:, number].sum()),
+                checkpoints_seen=int((trials.expected & trials.counted)[:, number].sum()),
+                remarks=(*(condition.evidence if condition.state == "silent" else ()), *remarks(diary)),
+            )
+            for number, (node, pose, condition, diary) in enumerate(
+                zip(self.evidence.plan.nodes, self.poses, self.conditions, self.evidence.diaries, strict=True)
+            )
+        )
+
+    def report(
+        self, *, waive: Collection[str] = (), counts: Mapping[str, int] | None = None, inputs: Sequence[InputHash] = ()
+    ) -> Report:
+        """`counts` and `inputs` describe the log that the evidence came from."""
+        plan, coverage, diaries = self.evidence.plan, self.coverage, self.evidence.diaries
+        working = [node.state == "live" for node in self.nodes]
+        built = self.case.built if all(working) else rebuilt(self.prediction, self.poses, working)
+        as_built = describe_as_built(built, self.poses)
+        by_sight = plan.requirements.primary.line_of_sight
+        criteria = (
+            *([coverage_criterion(coverage, plan.requirements.budget is not None)] if by_sight else []),
+            *place_criteria(self.stops),
+            *unmeasurable_types(self.prediction, waive),
+            *self.network.criteria,
+            summary.nodes_criterion(self.nodes, self.conditions, self.prediction.is_camera, self.findings),
+            as_built_criterion(as_built, self.nodes, coverage.predicted_share, coverage.acceptance),
+        )
+        times = [time_s for diary in diaries for span in diary.boots.values() for time_s in span]
+        tally = self.evidence.counts.copy()
+        tally.update(counts or {}, reboots=sum(node.reboots for node in self.nodes))
+        return Report(
+            verdict=summary.verdict_of(criteria),
+            simulated=self.evidence.simulated,
+            headline=summary.headline(criteria),
+            actions=summary.actions(criteria, self.findings, coverage, self.stops, self.nodes),
+            criteria=criteria,
+            findings=self.findings,
+            coverage=coverage,
+            network=self.network.network,
+            as_built=as_built,
+            locating=_locating(self.stops),
+            stops=self.stops,
+            nodes=self.nodes,
+            links=self.network.links,
+            started_s=min(times, default=None),
+            ended_s=max(times, default=None),
+            counts=dict(sorted((+tally).items())),
+            method=summary.method(self.rule, coverage.acceptance, _marker_side_m(self.judged)),
+            inputs=tuple(inputs),
+            plan=plan,
+        )
+
+
+def _locating(stops: Sequence[Stop]) -> Locating | None:
+    pairs = [(stop.locate_error_m, stop.located.error_m) for stop in stops if stop.located]
+    if not pairs:
+        return None
+    errors_m, stated_m = np.array(pairs, float).T
+    return Locating(
+        checkpoints=len(pairs),
+        median_error_m=float(np.median(errors_m)),
+        p95_error_m=float(np.quantile(errors_m, 0.95)),
+        within_stated_error=float((errors_m <= stated_m).mean()),
+    )
+
+
+def _marker_side_m(judged: Sequence[Judged]) -> float | None:
+    sides_m = [
+        math.radians(glimpse.size_deg) * sighting.distance_m
+        for each in judged
+        if each.attempt
+        for glimpse, sighting in zip(each.attempt.glimpses, each.attempt.sightings, strict=True)
+        if sighting.counted
+    ]
+    return float(np.median(sides_m)) if sides_m else None

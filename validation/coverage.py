@@ -1,0 +1,106 @@
+"""From the checkpoints' states to the bounds on coverage, and their lines of the verdict."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Sequence
+
+from planner.errors import InputError
+from validation.events import Rule
+from validation.prediction import Prediction
+from validation.report import Coverage, Criterion, Stop
+from validation.statistics import bounds, checkpoints_to_add
+from validation.words import count, percent, some
+
+RESULTS = {"covered": True, "missed": False}
+
+
+def measure_coverage(prediction: Prediction, rule: Rule, stops: Sequence[Stop], acceptance: float) -> Coverage:
+    states = [stop.state for stop in stops if stop.checkpoint.kind == "random"]
+    results = [RESULTS.get(state) for state in states]
+    found = bounds(rule, results)
+    covered, missed = results.count(True), results.count(False)
+    # What it takes if each open stop is visited and proves covered. A skipped one may well be out of reach.
+    hoped = [True if state in ("pending", "unmeasured") else RESULTS.get(state) for state in states]
+    to_add = 0 if found.lower >= acceptance else checkpoints_to_add(rule, hoped, acceptance)
+    open_stops = 0 if found.lower >= acceptance else hoped.count(True) - covered
+    if found.upper < acceptance:
+        to_add = None
+    return Coverage(
+        acceptance=acceptance,
+        confidence=rule.confidence,
+        predicted_share=rule.promised_share,
+        lower_bound=found.lower,
+        upper_bound=found.upper,
+        estimate=rule.promised_share * covered / (covered + missed) if covered + missed else None,
+        drawn=len(states),
+        covered=covered,
+        missed=missed,
+        unresolved=len(states) - covered - missed,
+        still_needed=None if to_add is None else to_add + open_stops,
+        to_add=to_add,
+        predicted_uncovered=prediction.check.uncovered,
+    )
+
+
+def coverage_criterion(coverage: Coverage, budget: bool) -> Criterion:
+    level, sure = percent(coverage.acceptance), f"at {percent(coverage.confidence)} confidence"
+    if budget:
+        level += f" (this budget plan promises {percent(coverage.predicted_share)})"
+    tally = f"{coverage.covered} of {count(coverage.drawn, 'random checkpoint')} covered, {coverage.missed} missed"
+    if coverage.unresolved:
+        tally += f", {coverage.unresolved} without a result"
+    if coverage.predicted_share < coverage.acceptance:
+        detail = f"The plan itself covers only {percent(coverage.predicted_share)} of the ground; {level} is required."
+        return Criterion(name="coverage", outcome="fail", basis="predicted", detail=detail)
+    if coverage.upper_bound < coverage.acceptance:
+        detail = f"At most {percent(coverage.upper_bound)} of the ground is covered, {sure}; {level} is required"
+        return Criterion(name="coverage", outcome="fail", basis="measured", detail=f"{detail}. {tally}.")
+    if coverage.lower_bound >= coverage.acceptance:
+        detail = f"At least {percent(coverage.lower_bound)} of the ground is covered, {sure}; {level} is required"
+        return Criterion(name="coverage", outcome="pass", basis="measured", detail=f"{detail}. {tally}.")
+    if not coverage.drawn:
+        return Criterion(name="coverage", outcome="unmeasured", basis="unmeasured", detail="There has been no survey.")
+    detail = (
+        f"Between {percent(coverage.lower_bound)} and {percent(coverage.upper_bound)} of the ground is covered, "
+        f"{sure}; {level} is required. {tally}."
+    )
+    basis = "unmeasured" if coverage.estimate is None else "measured"
+    return Criterion(name="coverage", outcome="unmeasured", basis=basis, detail=detail)
+
+
+def place_criteria(stops: Sequence[Stop]) -> list[Criterion]:
+    """Required places decide the verdict. Weak ones were picked to be hard, so they only earn a remark."""
+    criteria = []
+    for kind in ("required", "weak"):
+        own = [stop for stop in stops if stop.checkpoint.kind == kind]
+        missed = [stop.checkpoint.id for stop in own if stop.state == "missed"]
+        unknown = [stop.checkpoint.id for stop in own if stop.state not in RESULTS]
+        if not own:
+            continue
+        detail = f"{len(own) - len(missed) - len(unknown)} of {len(own)} covered."
+        detail += f" Missed: {some(missed)}." if missed else ""
+        detail += f" No result: {some(unknown)}." if unknown else ""
+        bad, open_ = ("fail", "unmeasured") if kind == "required" else ("marginal", "waived")
+        outcome = bad if missed else open_ if unknown else "pass"
+        basis = "unmeasured" if unknown and not missed else "measured"
+        criteria.append(Criterion(name=f"{kind} places", outcome=outcome, basis=basis, detail=detail))
+    return criteria
+
+
+def unmeasurable_types(prediction: Prediction, waived: Collection[str]) -> list[Criterion]:
+    """Markers test the first sensor type only, and only if it works by sight."""
+    sensors = prediction.plan.requirements.sensors
+    names = [kind.name for kind in sensors[1 if sensors[0].line_of_sight else 0 :]]
+    if unknown := sorted(set(waived) - set(names)):
+        advice = f"Only these can be waived: {some(names)}" if names else "This plan has none; leave out --waive"
+        raise InputError(f"'{unknown[0]}' is not a sensor type that markers cannot measure", advice)
+    return [
+        Criterion(
+            name=f"{name} coverage",
+            outcome="waived" if name in waived else "unmeasured",
+            basis="unmeasured",
+            detail=f"A marker survey does not measure the sensor type '{name}'."
+            + (" It was waived, so the verdict says nothing about it." if name in waived else ""),
+        )
+        for name in names
+    ]

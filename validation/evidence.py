@@ -1,0 +1,180 @@
+"""A run log, gathered into tables that stay small for a million messages."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from array import array
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from agent.messages import Health, Links, Position, Sightings, Status
+from planner.errors import InputError
+from planner.plan import Plan
+from validation import events
+from validation.prediction import Prediction
+from validation.runlog import Event, Reading, RunLog
+from validation.visits import SurveyLog
+
+WORST_TIME_ERROR_S = 5.0  # A reading that is timed worse than this cannot show that two things held at once.
+
+
+class Table:
+    """Rows of numbers that are appended one by one and read as named columns."""
+
+    def __init__(self, columns: str, code: str = "d") -> None:
+        self._values = array(code)
+        self._type = np.dtype([(name, code) for name in columns.split()])
+        self._rows: np.ndarray = np.zeros(0, self._type)
+        self.append = self._values.extend
+
+    @property
+    def rows(self) -> np.ndarray:
+        if self._values:
+            self._rows = np.concatenate([self._rows, np.frombuffer(self._values, self._type)])
+            del self._values[:]
+        return self._rows
+
+
+@dataclass
+class Diary:
+    """What one node said of itself. Of repeated messages, the latest by time is kept, with its time."""
+
+    boots: dict[str, list[float]] = field(default_factory=dict)  # The first and last time of each.
+    health: tuple[float, Health] | None = None
+    position: tuple[float, Position] | None = None
+    stopped_s: float = -math.inf
+    lost_s: float = -math.inf
+    under_voltage: bool = False
+    replayed: bool = False
+    heartbeat_s: float = 0.0  # The latest interval between two health messages.
+
+    @property
+    def last_s(self) -> float:
+        return max((last for _, last in self.boots.values()), default=-math.inf)
+
+    @property
+    def restarts(self) -> list[tuple[float, float]]:
+        """The gaps between one start of the agent and the next."""
+        spans = sorted(self.boots.values())
+        return [(before[1], after[0]) for before, after in itertools.pairwise(spans)]
+
+
+class Evidence:
+    """Nodes are numbered in the plan's order. `start` and `end` of a camera's window allow for the clock's error."""
+
+    def __init__(self, plan: Plan, *, simulated: bool = False, prediction: Prediction | None = None) -> None:
+        self.plan = plan
+        self.prediction = prediction or Prediction(plan)
+        self.survey = SurveyLog()
+        self.diaries = [Diary() for _ in plan.nodes]
+        self.looks = Table("node start end frames blank")
+        self.marks = Table("node start end marker frames bearing size spread")
+        self.things = Table("node start end label frames bearing size")
+        self.labels: dict[str, int] = {}
+        self.listens = Table("node start end sent heard")  # `heard` is how many rows of the next table are its own.
+        self.heard = Table("sender received sent rssi", "f")
+        self.counts: Counter[str] = Counter()
+        self.records = 0  # Grows with each addition.
+        self._simulated = simulated
+        self._number = self.prediction.number
+
+    @property
+    def simulated(self) -> bool:
+        """Frames replayed from files are no more a measurement of this site than rendered ones."""
+        return self._simulated or any(diary.replayed for diary in self.diaries)
+
+    def add(self, records: Iterable[Reading | Event]) -> None:
+        for record in records:
+            self.records += 1
+            if isinstance(record, Event):
+                self._add_event(record)
+            elif (node := self._number.get(record.node)) is None:
+                self.counts["unknown_node"] += 1
+            elif record.time_s is None:
+                continue  # The log's reader has counted it.
+            elif record.error_s > WORST_TIME_ERROR_S:
+                self.counts["poorly_timed"] += 1
+            else:
+                self._add_reading(node, record.time_s, record)
+
+    def _add_event(self, record: Event) -> None:
+        if record.kind not in events.KINDS:
+            return
+        try:
+            event = events.parse_event({**record.data, "kind": record.kind})
+            if isinstance(event, events.Taped) and event.node not in self._number:
+                raise ValueError("no such node")
+            self.survey.add(event, float(record.time_s))
+        except (ValueError, TypeError):
+            self.counts["malformed_event"] += 1
+
+    def _add_reading(self, node: int, time_s: float, reading: Reading) -> None:
+        body, diary = reading.body, self.diaries[node]
+        if isinstance(body, Status) and body.state == "lost":
+            diary.lost_s = max(diary.lost_s, time_s)
+            return
+        span = diary.boots.get(reading.boot)
+        if span is None:
+            diary.boots[reading.boot] = [time_s, time_s]
+        elif time_s > span[1]:
+            span[1] = time_s
+        elif time_s < span[0]:
+            span[0] = time_s
+        if isinstance(body, Sightings):
+            self._add_sightings(node, time_s - body.span_s - reading.error_s, time_s + reading.error_s, body)
+        elif isinstance(body, Links):
+            self._add_links(node, time_s, body)
+        elif isinstance(body, Health):
+            diary.under_voltage |= bool(body.under_voltage)
+            if diary.health is None or time_s >= diary.health[0]:
+                diary.heartbeat_s = time_s - diary.health[0] if diary.health else 0.0
+                diary.health = time_s, body
+        elif isinstance(body, Position):
+            if diary.position is None or time_s >= diary.position[0]:
+                diary.position = time_s, body
+        elif isinstance(body, Status):
+            diary.replayed |= body.replayed
+            if body.state == "stopped":
+                diary.stopped_s = max(diary.stopped_s, time_s)
+
+    def _add_sightings(self, node: int, start_s: float, end_s: float, body: Sightings) -> None:
+        self.looks.append((node, start_s, end_s, body.frames, body.blank))
+        for marker in body.markers:
+            self.marks.append(
+                (node, start_s, end_s, marker.id, marker.frames, marker.bearing_deg, marker.size_deg, marker.spread_deg)
+            )
+        for thing in body.things:
+            label = self.labels.setdefault(thing.label, len(self.labels))
+            self.things.append((node, start_s, end_s, label, thing.frames, thing.bearing_deg, thing.size_deg))
+
+    def _add_links(self, node: int, time_s: float, body: Links) -> None:
+        kept = 0
+        for name, received, sent, rssi_dbm in body.heard:
+            sender = self._number.get(name)
+            if sender is None or sender == node:
+                self.counts["unknown_neighbour"] += 1
+                continue
+            self.heard.append((sender, received, sent, math.nan if rssi_dbm is None else rssi_dbm))
+            kept += 1
+        self.listens.append((node, time_s - body.span_s, time_s, body.sent, kept))
+        if body.rejected:
+            self.counts["rejected_beacons"] += body.rejected
+
+
+def start_evidence(log: RunLog) -> Evidence:
+    """Empty tables for a run's plan."""
+    if log.plan is None:
+        raise InputError("this run has no plan to judge it by", "Collect with `fieldnet collect PLAN`", path=log.path)
+    return Evidence(log.plan, simulated=log.header.simulated)
+
+
+def read_evidence(run: str | Path) -> Evidence:
+    log = RunLog(run)
+    evidence = start_evidence(log)
+    evidence.add(log.reader())
+    return evidence

@@ -1,0 +1,170 @@
+"""Beacons, added up for each pair of nodes and each time slot."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from planner.site import Floats
+from validation.evidence import Evidence
+from validation.observations import groups
+
+MIN_BEACONS = 10  # Fewer say nothing about a direction.
+SLOT_BEACONS = 60
+USABLE_DELIVERY = 0.5  # More than this each way, so that the two directions must have overlapped in time.
+GOOD_DELIVERY = 0.9
+LONGEST_RESTART_S = 300.0
+DEFAULT_SPAN_S = 10.0
+Bools = NDArray[np.bool_]
+
+
+@dataclass(frozen=True)
+class Period:
+    """The time over which the network is judged: after setting up, and before taking down."""
+
+    start_s: float
+    end_s: float
+    span_s: float  # Of a node's window.
+    slot_s: float
+    patience_s: float  # A node that has said nothing for this long is gone.
+
+
+def beacon_rates(evidence: Evidence) -> Floats:
+    """Beacons a second. A node that sent none is held to the fleet's rate."""
+    listens, count = evidence.listens.rows, len(evidence.diaries)
+    node = listens["node"].astype(int)
+    rates = np.bincount(node, listens["sent"], count) / np.bincount(
+        node, listens["end"] - listens["start"], count
+    ).clip(1e-9)
+    return np.where(rates > 0, rates, np.median(rates[rates > 0]) if rates.any() else 0.0)
+
+
+def judged_period(evidence: Evidence, first_visit_s: float | None) -> Period | None:
+    diaries, listens = [diary for diary in evidence.diaries if diary.boots], evidence.listens.rows
+    if not diaries:
+        return None
+    span_s = float(np.quantile(listens["end"] - listens["start"], 0.75)) if len(listens) else 0.0
+    span_s = span_s or DEFAULT_SPAN_S
+    patience_s = 3 * max(span_s, float(np.median([diary.heartbeat_s for diary in diaries])))
+    last_s = max(diary.last_s for diary in diaries)
+    stops = [diary.stopped_s for diary in diaries if diary.stopped_s >= max(diary.last_s - span_s, last_s - patience_s)]
+    end_s = min(stops, default=last_s)
+    start_s = max((listens["start"][rows].min() for _, rows in groups(listens["node"])), default=end_s)
+    rate = float(np.median(beacon_rates(evidence)))
+    slot_s = max(3 * span_s, SLOT_BEACONS / rate if rate else 0.0)
+    if first_visit_s is not None and start_s < first_visit_s <= end_s - slot_s:
+        start_s = first_visit_s
+    slots = max(1, int((end_s - start_s) / slot_s + 0.01))
+    return Period(float(start_s), end_s, span_s, (end_s - start_s) / slots if end_s > start_s else slot_s, patience_s)
+
+
+@dataclass(frozen=True)
+class Beacons:
+    """`pairs` are rows a < b. Counts are indexed [slot, pair, direction], where direction 0 is from a to b.
+
+    Slots in which no node reported are left out.
+    """
+
+    pairs: NDArray[np.int64]
+    planned: Bools
+    received: np.ndarray
+    sent: np.ndarray  # While the receiver was listening.
+    outage: Bools  # A whole window passed with nothing received.
+    rssi_dbm: Floats  # Indexed [pair, direction]; NaN where there is none.
+    listened_s: np.ndarray  # Indexed [slot, node], like the next.
+    restarting: Bools
+    last_heard_s: Floats  # When each node's beacon was last heard by another.
+
+    @cached_property
+    def reporting(self) -> Bools:
+        return self.listened_s > 0
+
+    @cached_property
+    def works(self) -> Bools:
+        return (self.sent >= MIN_BEACONS) & (self.received > USABLE_DELIVERY * self.sent) & ~self.outage
+
+    @cached_property
+    def fails(self) -> Bools:
+        excused = self.restarting[:, self.pairs].any(axis=2)
+        return (self.sent >= MIN_BEACONS) & ~self.works & ~excused[:, :, None]
+
+    @cached_property
+    def up(self) -> Bools:
+        """Indexed [slot, pair], like `down`. A link that is neither is unmeasured."""
+        return self.works.all(axis=2)
+
+    @cached_property
+    def down(self) -> Bools:
+        return self.fails.any(axis=2)
+
+
+def count_beacons(evidence: Evidence, period: Period | None) -> Beacons:
+    listens, heard, count = evidence.listens.rows, evidence.heard.rows, len(evidence.diaries)
+    period = period or Period(0, 0, DEFAULT_SPAN_S, DEFAULT_SPAN_S, 0)
+    window = np.repeat(np.arange(len(listens), dtype=np.int32), listens["heard"].astype(int))
+    sender, node = heard["sender"].astype(np.int32), listens["node"].astype(np.int32)
+    last_heard_s = np.full(count, -np.inf)
+    np.maximum.at(last_heard_s, sender, listens["end"][window])
+
+    slack_s = period.span_s / 10
+    inside = (listens["start"] >= period.start_s - slack_s) & (listens["end"] <= period.end_s + slack_s)
+    places = ((listens["start"] + listens["end"])[inside] / 2 - period.start_s) // period.slot_s
+    used, dense = np.unique(
+        places.clip(0, max(0, round((period.end_s - period.start_s) / period.slot_s) - 1)), return_inverse=True
+    )
+    slot = np.zeros(len(listens), np.int64)
+    slot[inside] = dense
+    kept = inside[window]
+    window, sender, heard = window[kept], sender[kept], heard if kept.all() else heard[kept]
+
+    pairs, planned, path = _pairs(evidence, sender, node[window])
+    cell, shape = slot[window] * 2 * len(pairs) + path, (len(used), len(pairs), 2)
+
+    def by_path(values: np.ndarray) -> np.ndarray:
+        return np.bincount(cell, values, int(np.prod(shape))).astype(np.float32).reshape(shape)
+
+    def by_node(values: np.ndarray) -> np.ndarray:
+        totals = np.bincount((slot * count + node)[inside], values[inside], len(used) * count)
+        return totals.astype(np.float32).reshape(len(used), count)
+
+    spans_s, rates = listens["end"] - listens["start"], beacon_rates(evidence)
+    whole = spans_s >= period.span_s * 0.9
+    restarting = _restarting(evidence, period, period.start_s + used * period.slot_s)
+    counted = ~restarting[:, pairs].any(axis=2)[:, :, None]  # Silence around a restart says nothing of the link.
+    unheard_s = (by_node(spans_s)[:, pairs[:, ::-1]] - by_path(spans_s[window])).clip(0) * counted
+    silent_windows = (by_node(whole)[:, pairs[:, ::-1]] - by_path(whole[window])) * counted
+    sent = by_path(heard["sent"]) + np.round(unheard_s * rates[pairs]).astype(np.float32)
+    outage = silent_windows * period.span_s * rates[pairs] >= MIN_BEACONS - 0.5
+    levels = _mean_levels(heard, path, len(pairs))
+    return Beacons(
+        pairs, planned, by_path(heard["received"]), sent, outage, levels, by_node(spans_s), restarting, last_heard_s
+    )
+
+
+def _pairs(evidence: Evidence, sender: np.ndarray, receiver: np.ndarray) -> tuple[NDArray[np.int64], Bools, np.ndarray]:
+    """The pairs that are planned or were heard, which of them are planned, and each row's pair and direction."""
+    count = len(evidence.diaries)
+    keys = np.minimum(sender, receiver).astype(np.int64) * count + np.maximum(sender, receiver)
+    planned = np.array([a * count + b for a, b in evidence.prediction.links], np.int64)
+    known = np.union1d(keys, planned)
+    path = 2 * np.searchsorted(known, keys) + (sender > receiver)
+    return np.column_stack(np.divmod(known, count)), np.isin(known, planned), path
+
+
+def _mean_levels(heard: np.ndarray, path: np.ndarray, pairs: int) -> Floats:
+    weights = np.where(np.isnan(heard["rssi"]), 0, heard["received"])
+    total, sums = (np.bincount(path, values, 2 * pairs) for values in (weights, weights * np.nan_to_num(heard["rssi"])))
+    return (sums / np.where(total > 0, total, np.nan)).reshape(-1, 2)
+
+
+def _restarting(evidence: Evidence, period: Period, starts_s: Floats) -> Bools:
+    restarting = np.zeros((len(starts_s), len(evidence.diaries)), bool)
+    for node, diary in enumerate(evidence.diaries):
+        for gone_s, back_s in diary.restarts:
+            if back_s - gone_s <= LONGEST_RESTART_S:
+                first = np.searchsorted(starts_s + period.slot_s, gone_s - period.span_s / 2)
+                restarting[first : np.searchsorted(starts_s, back_s + period.span_s / 2), node] = True
+    return restarting

@@ -1,0 +1,152 @@
+"""Judging each checkpoint: which sightings count, and what its visits add up to."""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from validation.bearings import Rays, bearing_deg, cross, turn_deg
+from validation.events import Checkpoint
+from validation.evidence import Evidence
+from validation.fleet import Condition
+from validation.observations import MIN_FRAMES, Glimpse, Observations
+from validation.poses import Pose
+from validation.report import Position, Sighting, Stop, StopState
+from validation.words import some
+
+BEARING_TOLERANCE_DEG = 5.0  # Beyond what the errors of the two places and the marker's width explain.
+FEW_FRAMES = "too few frames"
+
+
+@dataclass(frozen=True)
+class Attempt:
+    """One visit. An unmeasured one is void: it neither helps nor harms."""
+
+    visit: int
+    state: StopState
+    reason: str
+    sightings: tuple[Sighting, ...]
+    glimpses: tuple[Glimpse, ...]
+
+
+@dataclass(frozen=True)
+class Judged:
+    stop: Stop
+    attempt: Attempt | None  # The visit that decided it.
+
+
+class StopJudge:
+    def __init__(
+        self, evidence: Evidence, observations: Observations, poses: Sequence[Pose], conditions: Sequence[Condition]
+    ) -> None:
+        self._survey, self._prediction = evidence.survey, evidence.prediction
+        self._observations, self._poses = observations, poses
+        self._out_of_action = np.array([condition.state in ("dead", "blind") for condition in conditions])
+        self._glimpses: defaultdict[int, list[Glimpse]] = defaultdict(list)
+        for glimpse in observations.glimpses:
+            self._glimpses[glimpse.visit].append(glimpse)
+
+    def judge(self) -> list[Judged]:
+        checkpoints = list(self._survey.checkpoints.values())
+        expected = self._prediction.viewers(np.array([(each.x, each.y) for each in checkpoints]))
+        visits: defaultdict[str, list[int]] = defaultdict(list)
+        for number, visit in enumerate(self._observations.visits):
+            visits[visit.checkpoint].append(number)
+        return [
+            self._stop(
+                checkpoint, viewers, [self._attempt(checkpoint, viewers, visit) for visit in visits[checkpoint.id]]
+            )
+            for checkpoint, viewers in zip(checkpoints, expected, strict=True)
+        ]
+
+    def _stop(self, checkpoint: Checkpoint, viewers: np.ndarray, attempts: Sequence[Attempt]) -> Judged:
+        telling = [attempt for attempt in attempts if attempt.state != "unmeasured"]
+        attempt = (telling or attempts)[-1] if attempts else None
+        state, reason = (attempt.state, attempt.reason) if attempt else ("pending", "")
+        if checkpoint.kind == "random" and len({attempt.state for attempt in telling}) > 1:
+            state, reason = "disputed", "One visit was a miss and another was not. A redo cannot undo a random miss."
+        skipped_s, excuse = self._survey.skips.get(checkpoint.id, (-math.inf, ""))
+        if excuse and state not in ("missed", "disputed"):
+            last = attempt if state == "covered" else (attempts or [None])[-1]
+            if last is None or self._observations.visits[last.visit].start_s < skipped_s:
+                state, reason = "skipped", excuse
+        sightings = attempt.sightings if attempt else ()
+        located = self._locate(attempt.glimpses) if attempt else None
+        error_m = None
+        if attempt and located:
+            error_m = math.dist((located.x, located.y), self._observations.places[attempt.visit])
+        stop = Stop(
+            checkpoint=checkpoint,
+            state=state,
+            reason=reason,
+            visits=len(attempts),
+            seen_by=tuple(sighting.node for sighting in sightings if sighting.counted),
+            predicted_viewers=tuple(self._prediction.ids[node] for node in np.flatnonzero(viewers)),
+            sightings=sightings,
+            located=located,
+            locate_error_m=error_m,
+        )
+        return Judged(stop, attempt)
+
+    def _attempt(self, checkpoint: Checkpoint, viewers: np.ndarray, visit: int) -> Attempt:
+        """A miss needs evidence too: it is one only if the cameras still in doubt could not make up the need."""
+        glimpses, looked = tuple(self._glimpses[visit]), self._observations.looked[visit]
+        sightings = tuple(map(self._sighting, glimpses))
+        counted = sum(sighting.counted for sighting in sightings)
+        brief, askew = viewers & (looked < MIN_FRAMES) & ~self._out_of_action, np.zeros(len(looked), bool)
+        for glimpse, sighting in zip(glimpses, sightings, strict=True):
+            askew[glimpse.node] = glimpse.enough and not sighting.counted
+            brief[glimpse.node] = not glimpse.enough and 2 * glimpse.frames >= looked[glimpse.node]
+        if counted >= checkpoint.need:
+            return Attempt(visit, "covered", "", sightings, glimpses)
+        if counted + (brief | askew).sum() < checkpoint.need:
+            return Attempt(visit, "missed", "", sightings, glimpses)
+        reasons = [
+            f"{what} {some([self._prediction.ids[node] for node in np.flatnonzero(nodes)])}."
+            for what, nodes in (("Too few frames from", brief), ("A doubtful bearing from", askew))
+            if nodes.any()
+        ]
+        return Attempt(visit, "unmeasured", " ".join(reasons), sightings, glimpses)
+
+    def _sighting(self, glimpse: Glimpse) -> Sighting:
+        pose, place = self._poses[glimpse.node], self._observations.places[glimpse.visit]
+        bearing = (glimpse.bearing_deg + pose.turn_deg) % 360
+        distance_m = math.dist(pose.xy, place)
+        error = float(turn_deg(bearing - bearing_deg(pose.xy, place)))
+        slack = (pose.error_m + self._observations.errors_m[glimpse.visit]) / max(distance_m, 1e-9)
+        allowed = BEARING_TOLERANCE_DEG + min(glimpse.size_deg, 90) / 2 + math.degrees(math.asin(min(slack, 1)))
+        reason = ""
+        if not glimpse.enough:
+            reason = FEW_FRAMES
+        elif slack < 1 and abs(error) > allowed:
+            reason = f"the bearing is {abs(error):.0f}° off"
+        elif not pose.trusted:
+            reason = "too few bearings confirm where the node stands and points"
+        return Sighting(
+            node=self._prediction.ids[glimpse.node],
+            frames=glimpse.frames,
+            distance_m=round(distance_m, 2),
+            bearing_deg=round(bearing, 2),
+            bearing_error_deg=round(error, 2),
+            counted=not reason,
+            reason=reason,
+        )
+
+    def _locate(self, glimpses: Sequence[Glimpse]) -> Position | None:
+        """From all steady bearings, counted or not: choosing them by the true place would flatter the error."""
+        usable = [glimpse for glimpse in glimpses if glimpse.enough]
+        rays = rays_from([self._poses[glimpse.node] for glimpse in usable], [glimpse.bearing_deg for glimpse in usable])
+        found = cross(rays)
+        if found is None or found.error_m > self._prediction.sense_m:
+            return None
+        return Position(x=found.x, y=found.y, error_m=found.error_m, source="bearings")
+
+
+def rays_from(poses: Sequence[Pose], reported_deg: Sequence[float]) -> Rays:
+    starts = np.array([(pose.x, pose.y) for pose in poses]).reshape(-1, 2)
+    turns = np.array([pose.turn_deg for pose in poses])
+    return Rays(starts, turns + reported_deg, np.array([pose.error_m for pose in poses]))

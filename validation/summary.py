@@ -1,0 +1,153 @@
+"""The verdict, and the words around it: the headline, the next actions and the method."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from validation import network, observations, radio, stops
+from validation.events import Rule
+from validation.fleet import Condition
+from validation.report import Coverage, Criterion, Finding, NodeResult, Outcome, Stop, Verdict
+from validation.statistics import first_round
+from validation.words import count, percent, some
+
+MOST_FINDINGS_ACTED_ON = 8
+
+
+def verdict_of(criteria: Sequence[Criterion]) -> Verdict:
+    outcomes = {criterion.outcome for criterion in criteria}
+    return "fail" if "fail" in outcomes else "inconclusive" if "unmeasured" in outcomes else "pass"
+
+
+def nodes_criterion(
+    nodes: Sequence[NodeResult], conditions: Sequence[Condition], is_camera: np.ndarray, findings: Sequence[Finding]
+) -> Criterion:
+    """Every planned node must be running at the end of the run, and every camera must be taking frames."""
+
+    def named(state: str) -> list[str]:
+        return [node.id for node in nodes if node.state == state]
+
+    cameras = [
+        (node.id, condition)
+        for node, condition, camera in zip(nodes, conditions, is_camera, strict=True)
+        if camera and node.state == "live"
+    ]
+    doubtful = {finding.nodes[0] for finding in findings if finding.kind == "blind"}
+    untested = [name for name, each in cameras if each.frames and not each.saw_a_marker and name not in doubtful]
+    troubles: list[tuple[Outcome, str, list[str]]] = [
+        ("fail", "Dead", named("dead")),
+        ("fail", "Blind", named("blind")),
+        ("unmeasured", "Not reporting", named("silent")),
+        ("unmeasured", "No frames from", [name for name, each in cameras if not each.frames]),
+        ("unmeasured", "Possibly blind", [name for name, _ in cameras if name in doubtful]),
+        ("marginal", "No marker has tested", untested),
+    ]
+    troubles = [trouble for trouble in troubles if trouble[2]]
+    outcome = troubles[0][0] if troubles else "pass"
+    sentences = [f"{len(named('live'))} of {count(len(nodes), 'node')} running."]
+    sentences += [f"{what}: {some(names)}." for _, what, names in troubles]
+    basis = "unmeasured" if outcome == "unmeasured" else "measured"
+    return Criterion(name="nodes", outcome=outcome, basis=basis, detail=" ".join(sentences))
+
+
+def headline(criteria: Sequence[Criterion]) -> str:
+    verdict = verdict_of(criteria)
+    if verdict != "pass":
+        deciding = [each for each in criteria if each.outcome == ("fail" if verdict == "fail" else "unmeasured")]
+        names = ", ".join(each.name for each in deciding)
+        return f"{'Failed' if verdict == 'fail' else 'Not shown yet'}: {names}. {deciding[0].detail}"
+    shown = [f"{each.detail.partition('. ')[0]}." for each in criteria if each.name == "coverage"]
+    waived = [each.name for each in criteria if each.outcome == "waived" and each.name.endswith(" coverage")]
+    return " ".join([*shown, "All nodes form one network.", *([f"Not measured: {some(waived)}."] if waived else [])])
+
+
+def actions(
+    criteria: Sequence[Criterion],
+    findings: Sequence[Finding],
+    coverage: Coverage,
+    visited: Sequence[Stop],
+    nodes: Sequence[NodeResult],
+) -> tuple[str, ...]:
+    outcome = {criterion.name: criterion.outcome for criterion in criteria}
+    steps = [f"{finding.title}. {finding.action}" for finding in findings[:MOST_FINDINGS_ACTED_ON]]
+    if silent := [node.id for node in nodes if node.state == "silent"]:
+        steps.append(
+            f"No recent reports from {some(silent)}: run `fieldnet doctor`, and pull the spool if it is cut off."
+        )
+    elif outcome["nodes"] == "unmeasured":
+        steps.append("Show a marker to each camera that has seen none, while the collector runs.")
+    if outcome["connectivity"] == "unmeasured" and not silent:
+        steps.append("Keep collecting with all nodes running: the links need at least half a minute of beacons.")
+    if outcome["connectivity"] == "marginal":
+        steps.append("Shorten the marginal links that the network depends on, or add a relay beside them.")
+    if "coverage" in outcome and outcome["coverage"] != "pass":
+        steps += _survey_steps(coverage, visited)
+    for state, verb in (("missed", "Give it more cameras, then redo"), (None, "Visit")):
+        places = [stop for stop in visited if stop.checkpoint.kind == "required" and stop.state != "covered"]
+        if names := [stop.checkpoint.id for stop in places if (stop.state == "missed") == bool(state)]:
+            steps.append(f"{verb} each required place that is not shown covered: {some(names)}.")
+    for name, result in outcome.items():
+        if name.endswith(" coverage") and result == "unmeasured":
+            steps.append(f"Test the {name} by other means, then waive that type with `fieldnet validate --waive`.")
+    if coverage.predicted_share >= coverage.acceptance and ("fail" in outcome.values() or _built_short(outcome, nodes)):
+        steps.append("Run `fieldnet repair` on this run for the fewest changes, then survey again in a new run.")
+    return tuple(steps)
+
+
+def _built_short(outcome: dict[str, Outcome], nodes: Sequence[NodeResult]) -> bool:
+    return outcome["as built"] == "unmeasured" and all(node.state != "silent" for node in nodes)
+
+
+def _survey_steps(coverage: Coverage, visited: Sequence[Stop]) -> Iterator[str]:
+    def named(*states: str) -> list[str]:
+        return [stop.checkpoint.id for stop in visited if stop.checkpoint.kind == "random" and stop.state in states]
+
+    if coverage.predicted_share <= coverage.acceptance:
+        yield "Plan for more coverage, or judge by a lower level with `fieldnet validate --accept`."
+    elif coverage.upper_bound < coverage.acceptance:
+        return
+    elif not coverage.drawn:
+        yield f"Run `fieldnet survey RUN`: a pass needs {count(coverage.still_needed or 0, 'random checkpoint')}."
+    elif coverage.still_needed is None:
+        yield "No survey of a practical length can pass from here. Improve the coverage and survey in a new run."
+    else:
+        parts = [
+            f"{verb} {some(names)}"
+            for verb, names in (("visit", named("pending")), ("redo", named("unmeasured")))
+            if names
+        ]
+        parts += (
+            [f"add {coverage.to_add} with `fieldnet survey add RUN --more {coverage.to_add}`"]
+            if coverage.to_add
+            else []
+        )
+        yield f"A pass needs {count(coverage.still_needed, 'more covered checkpoint')}: {'; '.join(parts)}."
+        if skipped := named("skipped"):
+            yield f"Skipped checkpoints count against a pass. Visiting {some(skipped)} shortens the walk."
+
+
+def method(rule: Rule, acceptance: float, marker_side_m: float | None) -> tuple[str, ...]:
+    allowed = first_round(rule)[0]
+    spare = "cannot pass by itself" if allowed < 0 else f"passes with at most {allowed} missed"
+    changed = f" The survey was designed for {percent(rule.acceptance)}." if acceptance != rule.acceptance else ""
+    size = f" By its apparent size, the marker was about {marker_side_m:.2g} m wide" if marker_side_m else ""
+    size += "; smaller targets were not tested." if marker_side_m else ""
+    return (
+        f"Random checkpoints were drawn uniformly, with seed {rule.seed}, from the {percent(rule.promised_share)} of "
+        "the ground that the plan covers. The rest counts as missed without a visit. Weak and required places are "
+        "kept out of the statistics.",
+        f"Coverage passes when its lower bound reaches {percent(acceptance)} and fails when its upper bound is below "
+        f"that.{changed} Each bound is exact (Clopper-Pearson) and holds at {percent(rule.confidence)} confidence "
+        f"however many checkpoints are added. The first round of {rule.sample_size} {spare}; later rounds share the "
+        "risk that it leaves. A checkpoint that is skipped, pending or disputed counts as missed in the lower bound "
+        "and as covered in the upper.",
+        f"A sighting counts if a camera saw the marker in at least {observations.MIN_FRAMES} frames during the visit, "
+        f"at a bearing within {stops.BEARING_TOLERANCE_DEG:g}° of what the errors of the two positions allow.{size}",
+        f"A link is up in a time slot if it delivers over {percent(radio.USABLE_DELIVERY)} of the beacons each way, "
+        f"and is marginal under {percent(radio.GOOD_DELIVERY)}. The network must be whole at the end and in "
+        f"{percent(network.REQUIRED_UPTIME)} of the slots.",
+        "Predicted figures come from the map and can hold up a pass, but never grant one. The diagnosis is the "
+        "simplest explanation of the evidence, and not a proof.",
+    )
