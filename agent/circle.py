@@ -7,57 +7,58 @@ import numpy as np
 
 from agent.images import grey, shrink
 
-WORK_PX = 480
-TRIALS = 600
-NEAR_PX = 1.5
-SECTORS = 72
+WORK_PX = 320
+DIRECTIONS = 90
+MIN_SHARE = 0.4  # Of all directions, those in which the edge must show.
+STEEP = 0.012  # The change of log brightness across a pixel that makes an edge.
 
 
 def find_circle(frame: np.ndarray) -> tuple[float, float, float] | None:
-    """The x, y and radius of the edge between the picture and the dark around it, or None where there is none.
+    """The x, y and radius of the picture's rim, or None where there is none.
 
-    Dark things in the picture bite into that edge, and the frame may cut it, so the circle is the one through three
-    edge points that the most directions agree with.
+    What lies outside the rim may be black, grey with stray light, or a housing, and the frame may cut it. So the rim is
+    taken to be the large, roughly central circle along which the most edges run.
     """
     small, scale = shrink(grey(frame), WORK_PX)
-    points = _edge_points(small)
-    if len(points) < 50:
-        return None
-    rng = np.random.default_rng(0)
+    light = cv2.GaussianBlur(np.log(small.astype(np.float32) + 20), (0, 0), 1.2)
+    slope = np.dstack([cv2.Sobel(light, cv2.CV_32F, *order, scale=1 / 8) for order in ((1, 0), (0, 1))])
     height, width = small.shape
-    best, best_sectors = None, SECTORS // 3
-    for _ in range(TRIALS):
-        x, y, radius = _fit(points[rng.choice(len(points), 3, replace=False)])
-        central = abs(x - width / 2) < width / 5 and abs(y - height / 2) < height / 5
-        if central and 0.25 * min(width, height) < radius < np.hypot(width, height) / 2:
-            near = points[np.abs(np.hypot(*(points - (x, y)).T) - radius) < NEAR_PX]
-            sectors = len(np.unique(np.arctan2(*(near - (x, y)).T) // (2 * np.pi / SECTORS)))
-            if sectors > best_sectors and _is_dark_outside(small, x, y, radius):
-                best, best_sectors = near, sectors
-    if best is None:
+    short = min(width, height)
+    if short < 32:
         return None
-    x, y, radius = _fit(best)
-    return (x + 0.5) / scale - 0.5, (y + 0.5) / scale - 0.5, (radius + 0.5) / scale
+    radii = np.arange(0.35 * short, 0.5 * max(width, height) * 1.15)
+    offsets = np.arange(-0.12 * short, 0.12 * short, 2.0)
+    _, x, y, radius = max(
+        _best_ring(slope, (width - 1) / 2 + dx, (height - 1) / 2 + dy, radii) for dx in offsets for dy in offsets
+    )
+    for _ in range(2):
+        points = _rim_points(slope, x, y, radius)
+        if len(points) < MIN_SHARE * DIRECTIONS:
+            return None
+        terms = np.column_stack([2 * points, np.ones(len(points))])
+        x, y, rest = np.linalg.lstsq(terms, (points**2).sum(axis=1), rcond=None)[0].tolist()
+        radius = (rest + x * x + y * y) ** 0.5
+    return (x + 0.5) / scale - 0.5, (y + 0.5) / scale - 0.5, radius / scale
 
 
-def _edge_points(image: np.ndarray) -> np.ndarray:
-    """The outlines of the lit areas, away from the frame's own edges."""
-    dark, bright = np.percentile(image, (2, 90))
-    lit = (image > dark + max(6.0, 0.15 * (bright - dark))).astype(np.uint8)
-    lit = cv2.morphologyEx(lit, cv2.MORPH_OPEN, np.ones((3, 3), np.uint8))
-    outlines = cv2.findContours(lit, cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_NONE)[0]
-    points = np.concatenate([np.empty((0, 2)), *(each[:, 0] for each in outlines if len(each) > 40)])
-    return points[((points > 1) & (points < np.array(image.shape[::-1]) - 2)).all(axis=1)]
+def _around(slope: np.ndarray, x: float, y: float, radii: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """By direction and radius: how steep the edge is if it runs along the circle (else 0), and the place."""
+    angles = np.linspace(0, 2 * np.pi, DIRECTIONS, endpoint=False, dtype=np.float32)[:, None]
+    cos, sin = np.cos(angles), np.sin(angles)
+    xs, ys = (x + cos * radii).astype(np.float32), (y + sin * radii).astype(np.float32)
+    dx, dy = cv2.split(cv2.remap(slope, xs, ys, cv2.INTER_LINEAR))
+    outward, along = np.abs(dx * cos + dy * sin), np.abs(dy * cos - dx * sin)
+    return outward * (outward > 3 * along), xs, ys
 
 
-def _is_dark_outside(image: np.ndarray, x: float, y: float, radius: float) -> bool:
-    rows, columns = np.ogrid[: image.shape[0] : 2, : image.shape[1] : 2]
-    beyond = np.hypot(columns - x, rows - y) - radius
-    inside, outside = (image[::2, ::2][(side * beyond > 2) & (side * beyond < 12)] for side in (-1, 1))
-    return outside.size > 0 and float(np.median(outside)) < 0.5 * float(np.median(inside))
+def _best_ring(slope: np.ndarray, x: float, y: float, radii: np.ndarray) -> tuple[float, float, float, float]:
+    """A few strong edges must not outvote a faint rim, so steepness counts by its root."""
+    votes = np.sqrt(_around(slope, x, y, radii)[0]).sum(axis=0)
+    return float(votes.max()), x, y, float(radii[votes.argmax()])
 
 
-def _fit(points: np.ndarray) -> tuple[float, float, float]:
-    terms = np.column_stack([2 * points, np.ones(len(points))])
-    x, y, rest = np.linalg.lstsq(terms, (points**2).sum(axis=1), rcond=None)[0]
-    return float(x), float(y), float(np.sqrt(max(rest + x * x + y * y, 0)))
+def _rim_points(slope: np.ndarray, x: float, y: float, radius: float) -> np.ndarray:
+    steepness, xs, ys = _around(slope, x, y, radius + np.linspace(-2.5, 2.5, 21))
+    at = np.arange(DIRECTIONS), steepness.argmax(axis=1)
+    is_peak = (steepness[at] > STEEP) & (at[1] > 0) & (at[1] < 20)
+    return np.column_stack([xs[at], ys[at]])[is_peak].astype(float)

@@ -67,6 +67,10 @@ def _dispatch(command: str, path: Path) -> int:
 
 
 def _run(config: NodeConfig, secrets: Secrets, digest: str) -> int:
+    if config.camera:
+        from agent.memory import load_opencv_lightly
+
+        load_opencv_lightly()
     from agent.drivers.hardware import real_drivers
     from agent.node import Agent
     from agent.service import Service, sole_owner

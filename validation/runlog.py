@@ -17,16 +17,19 @@ import time
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from agent import messages
-from agent.messages import Body, Overflow, kind_of
+from agent.messages import Overflow
 from agent.ranges import Ranges
 from agent.records import dumps
 from planner.errors import InputError
 from planner.files import MAX_BYTES, check_readable, write_atomic
 from planner.plan import Plan
 from planner.schema import Model, format_version, parse
+from validation.loglines import Event, Junk, Reading, Record, line_parser, to_line
+
+__all__ = ["Event", "Header", "Junk", "Reader", "Reading", "Record", "RunLog", "log_path"]
 
 FORMAT = "fieldnet-run/1"
 LOG_NAME = "log.jsonl"
@@ -40,41 +43,6 @@ class Header(Model):
     started_s: float
     simulated: bool
     plan: dict[str, Any] | None = None
-
-
-class Reading(NamedTuple):
-    """A node's message on the collector's timeline: it was made within `error_s` of `time_s`, in Unix seconds.
-
-    `time_s` is None where nothing ties the node's clock to the collector's. Such a reading may be from any time, even
-    from before the run. A last will has `seq` 0 and the time of its arrival.
-    """
-
-    node: str
-    time_s: float | None
-    error_s: float
-    boot: str
-    seq: int
-    mono_s: float
-    body: Body
-
-
-class Event(NamedTuple):
-    """Something that an operator or a tool did. Whoever writes a kind defines its data."""
-
-    kind: str
-    time_s: float
-    data: dict[str, Any]
-
-
-class Junk(NamedTuple):
-    """What the collector turned away: malformed, oversized, unknown, unknown_node, retained, other_run, duplicate."""
-
-    reason: str
-    time_s: float
-    number: int
-
-
-Record = Reading | Event | Junk
 
 
 def log_path(run: str | Path) -> Path:
@@ -152,7 +120,7 @@ class RunLog:
 
     def append(self, records: Iterable[Record], *, sync: bool = True) -> None:
         """When this returns, the records are on the disk. A line that an earlier writer left torn is closed first."""
-        data = b"".join([dumps(_to_json(record)) + b"\n" for record in records])
+        data = b"".join(map(to_line, records))
         with self.locked() as descriptor:
             if os.pread(descriptor, 1, os.fstat(descriptor).st_size - 1) != b"\n":
                 data = b"\n" + data
@@ -179,6 +147,7 @@ class Reader:
         self._torn = False
 
     def __iter__(self) -> Iterator[Reading | Event]:
+        parse_line = line_parser()
         with self._path.open("rb") as stream:
             stream.seek(self.offset)
             self._torn = False
@@ -188,8 +157,8 @@ class Reader:
                     return
                 self.offset += len(line)
                 try:
-                    record = _from_line(line)
-                except (ValueError, TypeError, KeyError, RecursionError):
+                    record = parse_line(line)
+                except ValueError:
                     self._counts["damaged"] += bool(line.strip())
                     continue
                 if isinstance(record, Junk):
@@ -232,23 +201,3 @@ class Reader:
                 known[key].add(first, last)
         overflow = sum(known[node, gap.boot].add(gap.first, gap.last) for node, gap in self._given_up)
         return dict(sorted((self._counts + Counter(overflow=overflow, torn=int(self._torn))).items()))
-
-
-def _to_json(record: Record) -> dict[str, Any]:
-    if isinstance(record, Event):
-        return {"event": record.kind, "time_s": record.time_s, "data": record.data}
-    if isinstance(record, Junk):
-        return {"junk": record.reason, "time_s": record.time_s, "number": record.number}
-    return {"kind": kind_of(record.body), **record._asdict(), "body": record.body._asdict()}
-
-
-def _from_line(line: bytes) -> Record:
-    from agent.records import build
-
-    data = json.loads(line)
-    if "event" in data:
-        return Event(data["event"], data["time_s"], data["data"])
-    if "junk" in data:
-        return Junk(data["junk"], data["time_s"], data["number"])
-    data["body"] = build(messages.KINDS[data.pop("kind")], data["body"])
-    return Reading(**data)
