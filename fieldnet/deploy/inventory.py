@@ -99,11 +99,11 @@ class Machine(Model):
     address: IPv4Address | None = None  # On the mesh. `provision` fills it in.
     folder: Folder = DEFAULT_FOLDER
     gps_device: Annotated[str, Field(pattern="^/dev/[A-Za-z0-9_./:-]+$")] | None = None  # USB receivers need none.
-    agent: dict[str, Any] = Field(default_factory=dict)
 
 
 class NodeEntry(Machine):
     id: NodeId
+    agent: dict[str, Any] = Field(default_factory=dict)
 
 
 class Base(Model):
@@ -167,7 +167,7 @@ class Inventory(Model):
         return [*([base] if base else []), *(node for node in self.nodes if node is not base), *self.spares]
 
 
-_TABLES: dict[str, list[str]] = {
+TABLES: dict[str, list[str]] = {
     "ssh": list(Ssh.model_fields),
     "base": list(Base.model_fields),
     "mesh": list(Mesh.model_fields),
@@ -192,13 +192,15 @@ def _refuse_twins(fault: str, values: Iterable[object]) -> None:
 
 
 def load_inventory(path: str | Path) -> Inventory:
-    path = Path(path)
-    data = read_toml(path)
-    with about(path):
-        format_version({"format": FORMAT} | data, "inventory", 1)
-        inventory = parse(Inventory, _as_typed(data))
-        for node in inventory.nodes:
-            settle_config(node.id, inventory.broker or "mqtts://base", inventory.agent, node.agent)
+    with about(Path(path)):
+        return inventory_from(read_toml(Path(path)))
+
+
+def inventory_from(data: dict[str, Any]) -> Inventory:
+    format_version({"format": FORMAT} | data, "inventory", 1)
+    inventory = parse(Inventory, _as_typed(data))
+    for node in inventory.nodes:
+        settle_config(node.id, inventory.broker or "mqtts://base", inventory.agent, node.agent)
     return inventory
 
 
@@ -209,13 +211,13 @@ def _as_typed(data: dict[str, Any]) -> dict[str, Any]:
         if not isinstance(table, dict):
             return table
         table = typed_keys(table, list(keys), name, ["broker", "format"] if name else [])
-        for key in table.keys() & _TABLES.keys():
+        for key in table.keys() & TABLES.keys():
             where, value = f"{name}.{key}".lstrip("."), table[key]
             if key in ("nodes", "spares") and isinstance(value, list | dict):
                 rows = value if isinstance(value, list) else [value]
-                table[key] = [proper(row, f"{where}.{n}", _TABLES[key]) for n, row in enumerate(rows, 1)]
+                table[key] = [proper(row, f"{where}.{n}", TABLES[key]) for n, row in enumerate(rows, 1)]
             else:
-                table[key] = proper(value, where, _TABLES[key])
+                table[key] = proper(value, where, TABLES[key])
         return table
 
     return dict(proper(data, "", Inventory.model_fields))

@@ -2,16 +2,30 @@
 
 from __future__ import annotations
 
+import hashlib
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Self
 
 from agent.config import NodeConfig
+from agent.wire import token
 from fieldnet.deploy.bundle import build_zipapp
-from fieldnet.deploy.release import CONFIG_NAME, DeployOptions, Target, deploy_agent, folder_name, in_parallel
+from fieldnet.deploy.release import CONFIG_NAME, DeployOptions, Target, deploy_agent, in_parallel
 from fieldnet.deploy.transport import LocalTransport
 from planner.errors import FieldnetError
+
+
+def folder_name(node_id: str) -> str:
+    """A short file name of the node's own, also where file names ignore case.
+
+    >>> folder_name("s001"), folder_name("../X")
+    ('s001', '~2e~2e~2fX.720ef6fd')
+    """
+    name = token(node_id)
+    if len(name) <= 24 and name == name.lower():
+        return name
+    return f"{name[:15]}.{hashlib.sha256(node_id.encode()).hexdigest()[:8]}"
 
 
 @dataclass(frozen=True)

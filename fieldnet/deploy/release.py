@@ -13,7 +13,6 @@ from dataclasses import dataclass
 from typing import Any, Literal, TypeVar
 
 from agent.config import SECRETS_NAME, NodeConfig, Secrets
-from agent.wire import token
 from fieldnet.deploy.transport import HostError, Transport, call
 
 T = TypeVar("T")
@@ -82,30 +81,15 @@ class Outcome:
         return not self.problem
 
 
-def folder_name(node_id: str) -> str:
-    """A short file name of the node's own, also where file names ignore case.
-
-    >>> folder_name("s001"), folder_name("../X")
-    ('s001', '~2e~2e~2fX.720ef6fd')
-    """
-    name = token(node_id)
-    if len(name) <= 24 and name == name.lower():
-        return name
-    return f"{name[:15]}.{hashlib.sha256(node_id.encode()).hexdigest()[:8]}"
-
-
 def deploy_agent(
     target: Target, config: NodeConfig, secrets: Secrets | None, zipapp: bytes, options: DeployOptions
 ) -> Outcome:
-    # Each node has its own spool, so a Pi that changes places never reports old readings under its new id.
-    state = folder_name(config.node)
-
     def files(home: str) -> dict[str, bytes]:
-        texts = {CONFIG_NAME: dataclasses.replace(config, state_dir=f"{home}/state/{state}").to_text()}
+        texts = {CONFIG_NAME: dataclasses.replace(config, state_dir=f"{home}/state").to_text()}
         texts |= {SECRETS_NAME: secrets.to_text()} if secrets else {}
         return {"agent.pyz": zipapp} | {name: text.encode() for name, text in texts.items()}
 
-    return deploy_files(config.node, target, files, options, state=state)
+    return deploy_files(config.node, target, files, options)
 
 
 def deploy_files(
@@ -114,7 +98,6 @@ def deploy_files(
     files_for: Callable[[str], Mapping[str, bytes]],
     options: DeployOptions,
     *,
-    state: str = ".",
     listens: tuple[str, int] | None = None,
 ) -> Outcome:
     """`files_for` makes the release, given the program's folder on the machine. Only what differs is sent."""
@@ -132,7 +115,6 @@ def deploy_files(
         answer = target.call(
             "install",
             files={f: [digests[f], base64.b64encode(files[f]).decode() if f in changed else None] for f in files},
-            state=state,
             start=options.start,
             roll_back=options.roll_back,
             check={"timeout_s": options.health_timeout_s, "address": listens},

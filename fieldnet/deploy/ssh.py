@@ -56,6 +56,10 @@ class SshTransport:
         self._failure: HostError | None = None
         self._sudo: tuple[list[str], bytes] | None = None
 
+    @property
+    def has_gateway(self) -> bool:
+        return any(route.via for route in self._routes)
+
     def run_python(self, program: str, stdin: bytes, timeout_s: float) -> Reply:
         prefix, password = self.sudo()
         return self._run([*prefix, self._settings.python, "-I", "-c", program], password + stdin, timeout_s)

@@ -26,7 +26,6 @@ def digests(service: Service) -> dict[str, str]:
 def install(
     service: Service,
     files: dict[str, list[str | None]],
-    state: str,
     start: bool,
     roll_back: bool,
     check: dict[str, Any],
@@ -35,7 +34,7 @@ def install(
     with exclusively(service):
         before = agent_health(service)
         earlier = service.current.resolve() if service.current.is_dir() else None
-        release = _stage(service, files, state)
+        release = _stage(service, files)
         fault = health = None
         try:
             _switch(service, release, start)
@@ -72,10 +71,12 @@ def exclusively(service: Service) -> Iterator[None]:
         yield
 
 
-def _stage(service: Service, files: dict[str, list[str | None]], state: str) -> Path:
-    for folder in (service.home / "state", service.home / "state" / state):
-        folder.mkdir(mode=0o700, exist_ok=True)
-        service.hand_over(folder)
+def _stage(service: Service, files: dict[str, list[str | None]]) -> Path:
+    state = service.home / "state"
+    state.mkdir(mode=0o700, exist_ok=True)
+    for path in (state, *state.rglob("*")):  # Provisioning may have given the program a new user since.
+        with contextlib.suppress(FileNotFoundError):
+            service.hand_over(path)
     release = Path(tempfile.mkdtemp(prefix="fieldnet-", dir=service.home / "releases"))
     try:
         release.chmod(0o755)

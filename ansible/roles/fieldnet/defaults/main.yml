@@ -13,8 +13,8 @@ fieldnet_channel: 6
 fieldnet_subnet: 10.77.0.0/16
 fieldnet_country: ""
 fieldnet_routing_key: ""
-# True where another machine of this run is reached through this one.
-fieldnet_carries_others: false
+# True if any machine of this run is reached over the mesh, which then no machine may restart.
+fieldnet_mesh_in_use: false
 
 # Every machine gets all of them, so that a spare can take any place with no internet.
 fieldnet_packages:

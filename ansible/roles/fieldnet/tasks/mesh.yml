@@ -9,7 +9,7 @@
 
 - name: Leave a radio that is in use as it is until the next boot
   ansible.builtin.set_fact:
-    fieldnet_radio_in_use: "{{ fieldnet_carries_others or 'radio-free' not in fieldnet_session.stdout }}"
+    fieldnet_radio_in_use: "{{ fieldnet_mesh_in_use or 'radio-free' not in fieldnet_session.stdout }}"
 
 - name: Write the mesh's settings
   ansible.builtin.template:

@@ -1,0 +1,85 @@
+"""The changes that commands make to the inventory. The user's comments and spelling stay."""
+
+from __future__ import annotations
+
+import contextlib
+import ipaddress
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import tomlkit
+
+from fieldnet.deploy.inventory import TABLES, Inventory, Machine, NodeEntry, inventory_from
+from planner.errors import InputError
+from planner.files import about, read_bytes, read_text, write_atomic
+from planner.schema import typed_keys
+
+
+def free_addresses(inventory: Inventory) -> Iterator[ipaddress.IPv4Address]:
+    """Those above the highest in use, since a gap may be a replaced Pi that comes back to life."""
+    assert inventory.mesh
+    taken = max((each.address for each in inventory.machines if each.address), default=None)
+    yield from (address for address in inventory.mesh.subnet.hosts() if taken is None or address > taken)
+    raise InputError(f"the subnet {inventory.mesh.subnet} has no more addresses", "Widen it under [mesh]")
+
+
+def assign_addresses(path: Path, inventory: Inventory) -> None:
+    """Give each machine that has none its place on the mesh, the base station first."""
+    lacking = [machine for machine in inventory.machines if machine.address is None]
+    if inventory.mesh and lacking:
+        with _editing(path) as document:
+            for machine, address in zip(lacking, free_addresses(inventory), strict=False):
+                _put(_table_of(document, inventory, machine), "address", str(address))
+
+
+def replace_machine(path: Path, inventory: Inventory, node: NodeEntry, spare: Machine) -> None:
+    """The spare takes the node's entry. The node's agent settings stay, since they belong to its place."""
+    with _editing(path) as document:
+        table = _table_of(document, inventory, node)
+        for key in ("host", "address", "folder", "gps_device"):
+            value = getattr(spare, key)
+            _put(table, key, None if value == Machine.model_fields[key].default else str(value))
+        listed = [each.host for each in inventory.spares]
+        if spare.host in listed:
+            key = _spelling(document, "spares", list(Inventory.model_fields))
+            if len(listed) == 1:
+                del document[key]
+            else:
+                del document[key][listed.index(spare.host)]
+
+
+@contextlib.contextmanager
+def _editing(path: Path) -> Iterator[Any]:
+    document = tomlkit.parse(read_text(path))
+    with about(path):
+        yield document
+        text = tomlkit.dumps(document)
+        inventory_from(tomlkit.parse(text).unwrap())  # Never save what cannot be read back.
+    text = text.replace("\n", "\r\n") if b"\r" in read_bytes(path) else text
+    write_atomic(path.resolve(), text, mode=path.stat().st_mode & 0o777)
+
+
+def _spelling(table: Any, key: str, keys: list[str]) -> str:
+    return next((typed for typed in table if key in typed_keys({typed: None}, keys)), key)
+
+
+def _table_of(document: Any, inventory: Inventory, machine: Machine) -> Any:
+    for name, machines in (("nodes", inventory.nodes), ("spares", inventory.spares)):
+        for index, each in enumerate(machines):
+            if each.host == machine.host:
+                rows = document[_spelling(document, name, list(Inventory.model_fields))]
+                return rows[index] if isinstance(rows, list) else rows
+    return document[_spelling(document, "base", list(Inventory.model_fields))]
+
+
+def _put(table: Any, key: str, value: str | None) -> None:
+    key = _spelling(table, key, TABLES["nodes"] + TABLES["base"])
+    if value is None:
+        table.pop(key, None)
+    elif key in table or isinstance(table, tomlkit.items.InlineTable):
+        table[key] = value
+    else:
+        # Straight after the host: at the table's end it would land below the comments that introduce the next one.
+        line = table.item(_spelling(table, "host", TABLES["nodes"] + TABLES["base"])).trivia
+        line.trail = f"{line.trail.rstrip()}\n{line.indent}{key} = {tomlkit.string(value).as_string()}\n"
