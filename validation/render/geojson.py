@@ -12,7 +12,7 @@ from shapely import LineString, Point
 from shapely.geometry import mapping
 from shapely.geometry.base import BaseGeometry
 
-from planner.site import Georef
+from planner.site import Georef, polygons_of
 from validation.render.layers import node_places
 from validation.report import Report
 
@@ -50,7 +50,7 @@ def _placed(geometry: BaseGeometry, georef: Georef | None) -> BaseGeometry:
 
 def _areas(report: Report) -> Iterator[Feature]:
     yield "region", "map", report.plan.site.region, {}
-    yield "obstacles", "map", report.plan.site.obstacles, {}
+    yield "obstacles", "map", polygons_of(report.plan.site.obstacles), {}
     yield "uncovered as planned", "predicted", report.coverage.predicted_uncovered, {}
     yield "uncovered as built", "predicted", report.as_built.predicted_uncovered, {}
     for finding in report.findings:

@@ -151,18 +151,17 @@ def failed_viewers(stop: Stop) -> list[str]:
     return [node for node in stop.predicted_viewers if visited and node not in stop.seen_by]
 
 
-def stops_layer(frame: Frame, stops: Sequence[Stop], places: Places, labels: Mapping[str, str] | None = None) -> Layer:
+def stops_layer(frame: Frame, stops: Sequence[Stop], places: Places) -> Layer:
     pins, unseen = [], []
     for stop in stops:
         point = stop.checkpoint
         failed = [((point.x, point.y), places[node]) for node in failed_viewers(stop)]
         seen = [((point.x, point.y), places[node]) for node in stop.seen_by]
         unseen += failed if stop.state == "missed" else []
-        label = labels[point.id] if labels else point.id
         details = (frame.lines("seen", seen), frame.lines("unseen", failed))
-        urgent = stop.state in ("missed", "disputed") or labels is not None
+        urgent = stop.state in ("missed", "disputed")
         pins.append(
-            Pin(stop.state, frame.at(point.x, point.y), stop_key(point.id), label, _stop_text(stop), urgent, details)
+            Pin(stop.state, frame.at(point.x, point.y), stop_key(point.id), point.id, _stop_text(stop), urgent, details)
         )
     return Layer("checkpoints", "Checkpoints", "measured", [frame.lines("unseen", unseen)], pins)
 

@@ -6,6 +6,8 @@ import math
 from collections.abc import Sequence
 from datetime import UTC, datetime
 
+from validation import words
+
 UNMEASURED = "unmeasured"
 
 
@@ -17,17 +19,11 @@ def percent(share: float | None, *, up: bool = False) -> str:
     """
     if share is None:
         return UNMEASURED
-    return f"{(math.ceil if up else math.floor)(round(share * 1000, 6)) / 10:g} %"
+    return words.percent(math.ceil(share * 1000 - 1e-6) / 1000 if up else share)
 
 
 def metres(length_m: float | None) -> str:
-    """
-    >>> metres(0.25), metres(7), metres(12.34), metres(470.4), metres(3472)
-    ('0.25 m', '7 m', '12.3 m', '470 m', '3.47 km')
-    """
-    if length_m is None:
-        return UNMEASURED
-    return f"{length_m / 1000:.3g} km" if length_m >= 999.5 else f"{round(length_m, 2):.3g} m"
+    return UNMEASURED if length_m is None else words.metres(length_m)
 
 
 def duration(seconds: float) -> str:
@@ -44,10 +40,6 @@ def moment(time_s: float | None) -> str:
     if time_s is None or not 0 <= time_s < 1e11:
         return "time unknown"
     return datetime.fromtimestamp(time_s, UTC).strftime("%Y-%m-%d %H:%M UTC")
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def listed(names: Sequence[str], most: int = 8) -> str:
