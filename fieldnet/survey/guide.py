@@ -1,0 +1,136 @@
+"""The guided walk: a dialogue in lines of text, which a script can answer as well as a person."""
+
+from __future__ import annotations
+
+import time
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+from fieldnet.survey.route import Step
+from fieldnet.survey.session import PATIENCE_S, Progress, Surveyor
+from planner.errors import InputError
+from validation.render.layers import failed_viewers
+from validation.render.words import listed, percent
+from validation.report import Coverage, Stop
+from validation.words import count
+
+ANSWERS = "Enter: the marker stands here | skip REASON | redo [ID] | go ID | add [N] | quit"
+SKIP_COST = "A skipped random stop counts against a pass, so more stops will be needed."
+REDO_COST = "A second visit cannot wipe out a miss at a random stop. At best it makes the stop disputed."
+NOBODY_REPORTS = "No node is reporting. Is `fieldnet collect` running on this run?"
+
+
+def stop_text(stop: Stop) -> str:
+    """One stop's result in a sentence or two."""
+    text = f"{stop.checkpoint.id}: {stop.state}"
+    if stop.state in ("covered", "missed"):
+        text += f", seen by {len(stop.seen_by)} of {stop.checkpoint.need} needed ({listed(stop.seen_by)})"
+    failed = failed_viewers(stop)
+    return ". ".join(filter(None, [text, stop.reason.rstrip("."), failed and f"Not seen by {listed(failed)}"])) + "."
+
+
+def standing_text(stops: Sequence[Stop], coverage: Coverage) -> str:
+    """How the survey stands, and what it still needs."""
+    states = Counter(stop.state for stop in stops)
+    tally = ", ".join(f"{number} {state}" for state, number in sorted(states.items()))
+    level = percent(coverage.acceptance)
+    if coverage.lower_bound >= coverage.acceptance:
+        outlook = f"At least {percent(coverage.lower_bound)} of the ground is covered, and {level} is needed"
+    elif coverage.upper_bound < coverage.acceptance:
+        outlook = f"At most {percent(coverage.upper_bound, up=True)} of the ground is covered, and {level} is needed"
+    elif coverage.still_needed is None:
+        outlook = f"No number of further stops can show {level} coverage"
+    else:
+        outlook = f"Showing {level} coverage takes {count(coverage.still_needed, 'more covered random stop')}"
+        outlook += f", {coverage.to_add} of them yet to be added" if coverage.to_add else ""
+    return f"{count(len(stops), 'stop')}: {tally}. {outlook}."
+
+
+@dataclass
+class Guide:
+    """`say` shows a line, and `pause` lets some seconds go by."""
+
+    surveyor: Surveyor
+    say: Callable[[str], None]
+    patience_s: float = PATIENCE_S
+    pause: Callable[[float], None] = time.sleep
+    _last: str | None = None
+
+    def walk(self, ask: Callable[[str], str]) -> None:
+        """Until the answer is `quit`, or `ask` raises EOFError. A wrong answer is explained, and asked for again."""
+        surveyor = self.surveyor
+        if left_standing := surveyor.carried_at():
+            surveyor.lift([left_standing])
+            self.say(f"The marker was left standing at {stop_text(surveyor.live.stop(left_standing))}")
+        self.say(ANSWERS)
+        while True:
+            surveyor.refresh()
+            step = surveyor.next_step()
+            self.say(self._directions(step))
+            try:
+                word, _, rest = ask("> ").strip().partition(" ")
+                if word.lower() in ("q", "quit") or not (step or word):
+                    return
+                self._obey(word.lower(), rest.strip(), step)
+            except EOFError:
+                return
+            except InputError as error:
+                self.say(str(error))
+
+    def _directions(self, step: Step | None) -> str:
+        if step is None:
+            live = self.surveyor.live
+            return f"\nNo stop is left. {standing_text(live.stops(), live.coverage())}\nEnter: finish | add [N] | redo [ID]"
+        at = step.checkpoint
+        head = f"\nStop {step.number} of {len(self.surveyor.route)}: {at.id} ({at.kind}). {step.way}."
+        return f"{head}\n  {step.landmarks}. At {step.coordinates}. {at.note}".rstrip()
+
+    def _obey(self, word: str, rest: str, step: Step | None) -> None:
+        surveyor = self.surveyor
+        if step and word in ("", "here"):
+            self._last = step.checkpoint.id
+            surveyor.place(self._last)
+            self.observe([self._last])
+        elif step and word in ("s", "skip"):
+            surveyor.skip(step.checkpoint.id, rest)
+            self._last = step.checkpoint.id
+            self.say(f"{stop_text(surveyor.live.stop(self._last))} {SKIP_COST * (step.checkpoint.kind == 'random')}")
+        elif word in ("r", "redo", "g", "go") and (target := rest or self._last):
+            surveyor.choose(target)
+            if (stop := surveyor.live.stop(target)).state == "missed" and stop.checkpoint.kind == "random":
+                self.say(REDO_COST)
+        elif word in ("a", "add") and (not rest or (rest.isdecimal() and len(rest) < 9)):
+            self.say(f"Added {count(len(surveyor.add(int(rest) if rest else None)), 'stop')}.")
+            surveyor.write_route()
+        else:
+            self.say(ANSWERS)
+
+    def observe(self, checkpoints: Sequence[str]) -> None:
+        """Show who sees the markers at these stops until all have settled. They are then lifted, also on Ctrl-C."""
+        surveyor, shown = self.surveyor, ""
+        if not any(node.online for node in surveyor.live.fleet(surveyor.clock())):
+            self.say(f"  {NOBODY_REPORTS}")
+        try:
+            while standing := [progress for name in checkpoints if (progress := surveyor.progress(name))]:
+                if (line := _live_line(standing)) != shown:
+                    self.say(f"  {standing[0].waited_s:3.0f} s  {(shown := line)}")
+                if all(progress.settled(self.patience_s) for progress in standing):
+                    break
+                self.pause(1.0)
+                surveyor.refresh()
+        finally:
+            surveyor.lift([name for name in checkpoints if name in surveyor.live.open_visits()])
+        stops = {stop.checkpoint.id: stop for stop in surveyor.live.stops()}
+        for name in checkpoints:
+            self.say(stop_text(stops[name]))
+
+
+def _live_line(standing: Sequence[Progress]) -> str:
+    if len(standing) > 1:
+        enough = sum(len(each.viewers) >= each.stop.checkpoint.need for each in standing)
+        return f"{enough} of {len(standing)} markers are seen by enough cameras"
+    (only,) = standing
+    unsure = sorted(only.frames.keys() - set(only.viewers))
+    line = f"{len(only.viewers)} of {only.stop.checkpoint.need} needed: {listed(only.viewers)}"
+    return line + f" (glimpsed by {listed(unsure)})" * bool(unsure)

@@ -1,0 +1,80 @@
+"""A survey's checkpoints in walking order, with directions."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from fieldnet.survey.walk import Leg, plan_walk
+from planner.plan import Plan
+from validation.events import Checkpoint, Survey
+from validation.words import metres
+
+_COMPASS = ("north", "north-east", "east", "south-east", "south", "south-west", "west", "north-west")
+_ON_THE_MAP = ("up", "up and right", "right", "down and right", "down", "down and left", "left", "up and left")
+
+
+@dataclass(frozen=True)
+class Step:
+    number: int  # From 1.
+    checkpoint: Checkpoint
+    leg: Leg
+    way: str  # How to get there from the step before.
+    landmarks: str  # How to find the spot with a tape.
+    lonlat: tuple[float, float] | None
+
+    @property
+    def coordinates(self) -> str:
+        if self.lonlat:
+            return f"{self.lonlat[1]:.6f}, {self.lonlat[0]:.6f}"
+        return f"x {self.checkpoint.x:.1f} m, y {self.checkpoint.y:.1f} m"
+
+
+def plan_route(plan: Plan, survey: Survey) -> list[Step]:
+    """The first round from the base station, if there is one, then what was added later. Adding checkpoints thus
+    leaves the order of the first round, and a sheet printed of it, as they were.
+    """
+    points = survey.checkpoints
+    drawn = [index for index, checkpoint in enumerate(points) if checkpoint.kind == "random"]
+    added = min(drawn[survey.rule.sample_size :], default=len(points))
+    base = next((node for node in plan.nodes if node.id == plan.requirements.base), None)
+    origin, start = (base.id, (base.x, base.y)) if base else ("", None)
+    steps: list[Step] = []
+    for batch in (points[:added], points[added:]):
+        for leg in plan_walk(plan.site, [(each.x, each.y) for each in batch], start).legs:
+            at, georef = batch[leg.stop], plan.site.georef
+            lonlat = georef.to_lonlat(at.x, at.y) if georef else None
+            steps.append(Step(len(steps) + 1, at, leg, _way(plan, origin, leg), _landmarks(plan, at), lonlat))
+            origin, start = at.id, (at.x, at.y)
+    return steps
+
+
+def route_length_m(route: list[Step]) -> float:
+    return sum(step.leg.length_m for step in route)
+
+
+def _direction(plan: Plan, east_m: float, north_m: float) -> str:
+    """A floor plan has no north, so its directions are those of the map."""
+    names = _COMPASS if plan.site.georef else _ON_THE_MAP
+    return names[round(math.degrees(math.atan2(east_m, north_m)) / 45) % 8]
+
+
+def _way(plan: Plan, origin: str, leg: Leg) -> str:
+    if not origin:
+        return "Start here"
+    offset = leg.line[-1] - leg.line[0]
+    straight_m = math.hypot(*offset)
+    way = f"{metres(straight_m)} {_direction(plan, *offset)} from {origin}"
+    if not leg.open:
+        return f"{way}; the map shows no open way"
+    return f"{way}, {metres(leg.length_m)} on foot" if leg.length_m > 1.15 * straight_m else way
+
+
+def _landmarks(plan: Plan, checkpoint: Checkpoint) -> str:
+    offsets = np.array([(checkpoint.x - node.x, checkpoint.y - node.y) for node in plan.nodes])
+    return "; ".join(
+        f"{metres(math.hypot(*offsets[index]))} {_direction(plan, *offsets[index])} from {plan.nodes[index].id}"
+        for index in np.argsort(np.hypot(*offsets.T), kind="stable")[:2]
+    )
