@@ -1,0 +1,176 @@
+"""What the live page shows, and what its buttons do."""
+
+from __future__ import annotations
+
+import hashlib
+import math
+import threading
+from collections import Counter
+from collections.abc import Collection, Sequence
+from pathlib import Path
+from typing import Any, Literal
+
+from fieldnet.survey.guide import NOBODY_REPORTS, REDO_COST, SKIP_COST, standing_text, stop_text
+from fieldnet.survey.route import Step
+from fieldnet.survey.route_files import way_layer
+from fieldnet.survey.session import PATIENCE_S, Surveyor
+from planner.schema import Model
+from validation.live import NodeStatus
+from validation.render.drawing import Frame, Layer, Map, Pin, node_key, stop_key
+from validation.render.layers import links_layer, planned_places, stops_layer, zones_layer
+from validation.render.tables import Column, Row, Table
+from validation.render.templating import environment
+from validation.render.words import duration, percent
+from validation.report import Link, Stop
+
+PARTS = ("card", "choices", "summary", "layers", "legend", "fleet", "links")
+
+
+class Press(Model):
+    """A button, with the checkpoint that the page showed when it was pressed."""
+
+    action: Literal["start", "place", "lift", "skip", "choose", "add"]
+    checkpoint: str = ""
+    reason: str = ""
+
+
+class Board:
+    """Threads may share it. A marker placed from the page is lifted once it has settled, or by `close`."""
+
+    def __init__(self, surveyor: Surveyor, patience_s: float = PATIENCE_S) -> None:
+        self._surveyor, self._patience_s = surveyor, patience_s
+        self._templates = environment(Path(__file__).parent / "templates")
+        self._frame = Frame(surveyor.live.plan.site)
+        self._lock = threading.Lock()
+        self._placed: str | None = None
+        self._last: str | None = None
+
+    def page(self) -> str:
+        with self._lock:
+            return self._templates.get_template("watch.html").render(self._view())
+
+    def parts(self, have: Collection[str] = ()) -> dict[str, dict[str, str]]:
+        """The parts of the page, each with its digest, but for those whose digests the page has."""
+        with self._lock:
+            view = self._view()
+            macros = self._templates.get_template("watch_parts.html").make_module(view)
+            parts = {name: str(getattr(macros, name)()) for name in PARTS}
+        digests = {name: hashlib.sha256((name + html).encode()).hexdigest()[:12] for name, html in parts.items()}
+        return {name: {"digest": digests[name], "html": parts[name]} for name in PARTS if digests[name] not in have}
+
+    def press(self, press: Press) -> None:
+        """Pressing a button twice does no more than pressing it once."""
+        surveyor, name = self._surveyor, press.checkpoint
+        with self._lock:
+            surveyor.refresh()
+            if press.action == "start" and surveyor.live.survey is None:
+                surveyor.start()
+                surveyor.write_route()
+            elif press.action == "add":
+                surveyor.add()
+                surveyor.write_route()
+            elif press.action == "choose":
+                surveyor.choose(name)
+            elif press.action == "skip":
+                surveyor.skip(name, press.reason)
+                self._last = name
+            elif press.action == "place" and surveyor.carried_at() != name:
+                surveyor.place(name)
+                self._placed = self._last = name
+            elif press.action == "lift" and name in surveyor.live.open_visits():
+                surveyor.lift([name])
+                self._last = name
+
+    def tick(self) -> None:
+        """Call about once a second, so that a visit ends even while the phone sleeps."""
+        self._lift(only_if_settled=True)
+
+    def close(self) -> None:
+        self._lift(only_if_settled=False)
+
+    def _lift(self, only_if_settled: bool) -> None:
+        with self._lock:
+            if self._placed is None:
+                return
+            self._surveyor.refresh()
+            if progress := self._surveyor.progress(self._placed):
+                if only_if_settled and not progress.settled(self._patience_s):
+                    return
+                self._surveyor.lift([self._placed])
+            self._placed = None
+
+    def _view(self) -> dict[str, Any]:
+        surveyor, live = self._surveyor, self._surveyor.live
+        surveyor.refresh()
+        now_s, started = surveyor.clock(), live.survey is not None
+        fleet, links, stops, coverage = live.fleet(now_s), live.links(), live.stops(), live.coverage()
+        here = surveyor.carried_at()
+        step = (surveyor.step(here) if here else surveyor.next_step()) if started else None
+        return {
+            "site": live.plan.site,
+            "simulated": live.evidence.simulated,
+            "marker": surveyor.marker,
+            "route": surveyor.route if started else [],
+            "step": step,
+            "progress": here and surveyor.progress(here),
+            "stops": {stop.checkpoint.id: stop for stop in stops},
+            "last": self._last and (live.stop(self._last), stop_text(live.stop(self._last))),
+            "standing": started and standing_text(stops, coverage),
+            "to_add": coverage.to_add,
+            "online": sum(node.online for node in fleet),
+            "link_states": Counter(link.state for link in links if link.planned),
+            "nodes": _fleet_table(fleet, now_s),
+            "pairs": _links_table(links),
+            "map": self._map(fleet, links, stops, step),
+            "texts": {"nobody": NOBODY_REPORTS, "skip": SKIP_COST, "redo": REDO_COST},
+        }
+
+    def _map(self, fleet: Sequence[NodeStatus], links: Sequence[Link], stops: Sequence[Stop], step: Step | None) -> Map:
+        frame, plan = self._frame, self._surveyor.live.plan
+        places, roles = planned_places(plan), {node.id: node.role for node in plan.nodes}
+        nodes = []
+        for node in fleet:
+            style = roles[node.id] if node.online else "silent"
+            text = ". ".join([f"{node.id}: {'reporting' if node.online else 'silent'}", *node.remarks])
+            nodes.append(Pin(style, frame.at(*places[node.id]), node_key(node.id), node.id, text, not node.online))
+        ahead = []
+        if step:
+            at = step.checkpoint
+            ahead = [Pin("next", frame.at(at.x, at.y), stop_key(at.id), at.id, f"{at.id}: {step.landmarks}", True)]
+        layers = [
+            zones_layer(frame),
+            links_layer(frame, links, places),
+            Layer("nodes", "Nodes, where planned", "", (), nodes),
+            stops_layer(frame, stops, places),
+            way_layer(frame, [step] if step else [], ahead),
+        ]
+        return Map(frame, layers, self._surveyor.live.evidence.simulated)
+
+
+def _fleet_table(fleet: Sequence[NodeStatus], now_s: float) -> Table:
+    rows = []
+    for node in sorted(fleet, key=lambda node: (node.online, not node.remarks)):
+        remarks = list(node.remarks)
+        if not node.online:
+            ago_s = None if node.last_heard_s is None else now_s - node.last_heard_s
+            remarks.append("never heard" if ago_s is None else f"heard {duration(10 * math.ceil(ago_s / 10))} ago")
+        rows.append(Row([node.id, "live" if node.online else "silent", "; ".join(remarks)], [node_key(node.id)]))
+    return Table("Fleet", [Column("Node"), Column("State", kind="state"), Column("Remarks")], rows)
+
+
+def _links_table(links: Sequence[Link]) -> Table:
+    order = ("down", "one_way", "marginal", "unmeasured", "good")
+    rows = [
+        Row(
+            [
+                f"{link.a} – {link.b}",
+                link.state.replace("_", " "),
+                percent(link.delivery_ab),
+                percent(link.delivery_ba),
+            ],
+            [node_key(link.a), node_key(link.b)],
+        )
+        for link in sorted((link for link in links if link.planned), key=lambda link: order.index(link.state))
+    ]
+    columns = [Column("Link"), Column("State", kind="state"), Column("→", kind="number"), Column("←", kind="number")]
+    return Table("Planned links", columns, rows)
