@@ -61,7 +61,7 @@ def marker_side_m(sense_m: float) -> float:
 
 @cache
 def _pixel_directions() -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """For each pixel: its skyline ray, counted from the heading; its elevation's tangent; whether the lens lights it."""
+    """Each pixel's skyline ray, counted from the heading, the tangent of its elevation, and whether it is lit."""
     y, x = np.mgrid[:FRAME_PX, :FRAME_PX]
     bearing, elevation = _lens().direction(x, y)
     lit = np.hypot(x - CIRCLE_PX[0], y - CIRCLE_PX[1]) <= CIRCLE_PX[2]

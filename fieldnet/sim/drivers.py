@@ -52,7 +52,7 @@ class SimGps:
 
 
 class RememberingDetector:
-    """The real detector, which is not run again on a read-only frame that it has seen: most frames are empty scenery."""
+    """The real detector. It is not run again on the same read-only frame, since most frames are empty scenery."""
 
     def __init__(self, dictionary: str) -> None:
         self._detector = MarkerDetector(dictionary)

@@ -33,22 +33,30 @@ SPARE_FILES = 200
 
 
 class Fleet:
-    """A context manager. It starts a run in `run_dir`, labelled as simulated, and an agent for each living node.
+    """A context manager. It starts a run, labelled as simulated, and an agent for each living node.
 
+    Given an open `RunLog` it adds to that run, on a clock that starts at `start_s`.
     `configs` are the nodes' deployed configs; by default, those that `fieldnet deploy` would make from the plan.
     """
 
     def __init__(
-        self, plan: Plan, world: World, run_dir: str | Path, configs: Mapping[str, NodeConfig] | None = None
+        self,
+        plan: Plan,
+        world: World,
+        run: str | Path | RunLog,
+        configs: Mapping[str, NodeConfig] | None = None,
+        start_s: float | None = None,
     ) -> None:
         _allow_sockets_for(len(plan.nodes))
         self.world = world
-        self.now = float(int(time.time()))
+        self.now = float(int(time.time())) if start_s is None else start_s
         self._configs = configs or node_configs(plan, ANY_LOOPBACK_PORT)
         self._marker_for_m = plan.requirements.primary.sense_m
         self._agents: list[Agent] = []
         self._stack = contextlib.ExitStack()
-        self.log = RunLog.create(run_dir, plan, simulated=True, started_s=self.now)
+        self.log = run if isinstance(run, RunLog) else RunLog.create(run, plan, simulated=True, started_s=self.now)
+        if not self.log.header.simulated:
+            raise InputError("this run holds real evidence", "Simulate into a new folder", path=self.log.folder)
 
     def __enter__(self) -> Self:
         with contextlib.ExitStack() as stack:
