@@ -5,6 +5,7 @@ from __future__ import annotations
 import codecs
 import json
 import os
+import re
 import secrets
 import tomllib
 from collections.abc import Iterator
@@ -21,6 +22,18 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8-sig"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
+)
+# What a line that TOML rejects may look like, and what to do about it.
+_TOML_SLIPS = (
+    ("[“”„‘’]", 'Use straight quotes ("), not curly ones'),
+    ("[\xa0\u200b\u202f]", "Retype the spaces on that line: one is a special space"),
+    (r'".*\\', "Write / in paths, not a backslash"),
+    (r"=\s*-?\d+,\d", "Write numbers with a decimal point, and lists in [brackets]"),
+    (r"=\s*-?\.\d", "Write a 0 before the decimal point"),
+    (r"=\s*[\d.]+\s*(%|[a-z]+)\s*(#|$)", "Write the number alone, with no unit; a share is 0.99, not 99 %"),
+    (r"(?i)=\s*(true|false|yes|no)\s*(#|$)", "Write true or false, in small letters"),
+    (r"^\s*[\w-]+\s*:", "Write = between a key and its value"),
+    (r"=\s*[^\s\"'\[{]", "Correct that line; text needs quotes"),
 )
 
 
@@ -81,10 +94,14 @@ def read_json(path: Path, max_bytes: int = MAX_BYTES) -> Any:
 
 
 def read_toml(path: Path, max_bytes: int = 5_000_000) -> dict[str, Any]:
+    text = read_text(path, max_bytes)
     try:
-        return tomllib.loads(read_text(path, max_bytes))
+        return tomllib.loads(text)
     except (ValueError, RecursionError) as error:
-        raise InputError(f"not valid TOML: {error}", "Correct that line; text needs quotes", path=path) from error
+        at = re.search(r"at line (\d+)", str(error))
+        line = text.rstrip().split("\n")[int(at[1]) - 1 if at else -1 :][:1]
+        advice = next((hint for sign, hint in _TOML_SLIPS if re.search(sign, "".join(line))), "Correct that line")
+        raise InputError(f"not valid TOML: {error}", advice, path=path) from error
 
 
 def check_distinct(output: Path, *inputs: Path) -> None:

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path, PureWindowsPath
 from typing import Any
@@ -42,6 +43,7 @@ class Mission:
     site: Site
     requirements: Requirements
     options: Options
+    files: tuple[Path, ...] = ()  # What it was read from.
 
 
 def load_mission(
@@ -58,14 +60,26 @@ def load_mission(
     cell_m = reading.cell_m or given.get("cell_m") or mission.site.cell_m or mission.settings.get("cell_m")
     settings, notes = _settings(mission, given, path)
     sensors = _sensors(mission, settings, given, path)
-    with about(path):
+    with about(path), _blaming_flags(given):
         options = parse(Options, {key: settings[key] for key in OPTION_KEYS if key in settings} | {"cell_m": cell_m})
         found = _read_site(mission, reading.model_copy(update={"cell_m": options.cell_m}), path)
         fields = {key: settings[key] for key in REQUIREMENT_KEYS if key in settings}
         fields.setdefault("coverage", 0.99 if found.site.cell_m is None else 1.0)
         fields |= {"sensors": sensors, "standing": found.standing, "base": found.base}
         requirements = parse(Requirements, fields)
-    return Mission(noted(found.site, *notes) if notes else found.site, requirements, options)
+    return Mission(noted(found.site, *notes) if notes else found.site, requirements, options, found.files)
+
+
+@contextmanager
+def _blaming_flags(given: Mapping[str, Any]) -> Iterator[None]:
+    """A bad value is named by its plain key, and as an override if it is one."""
+    try:
+        yield
+    except InputError as error:
+        cause = error.cause.removeprefix("sensors.1.")
+        if cause.partition(" = ")[0] in given:
+            error.cause, error.next_step = cause, "Correct that flag"
+        raise
 
 
 def load_site(path: str | Path, reading: ReadOptions = ReadOptions()) -> SiteMap:  # noqa: B008
@@ -156,7 +170,8 @@ def _read_site(mission: MissionFile, flags: ReadOptions, path: Path) -> SiteMap:
         standing.append(node_from(mission.base, site, "base", "relay"))
         base = standing[-1].id
     found = replace(found, site=site, standing=tuple(standing), base=mission.base_id or base)
-    return replace(found, site=finish(found, reading, path))
+    files = (path, *found.files, *(zone.file for zone in mission.zones if zone.file))
+    return replace(found, site=finish(found, reading, path), files=files)
 
 
 def node_from(table: NodeTable, site: Site, default_id: str, default_role: str) -> Node:

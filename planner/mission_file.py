@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -103,10 +104,17 @@ _TABLES: dict[str, type[Model]] = {
     "zones": ZoneTable,
 }
 _LISTS = ("sensors", "standing", "zones")
+_CHOICES = ("environment", "method", "milp_connectivity", "role", "shape", "units", "unknown", "axis_order")
+_SWITCHES = {
+    key
+    for model in (SensorType, Requirements, Options, ReadOptions)
+    for key, field in model.model_fields.items()
+    if field.annotation in (bool, bool | None)
+}
 
 
 def read_mission_file(path: Path) -> MissionFile:
-    data = typed_keys(read_toml(path), ("format", "environment", *_TABLES, *SETTING_KEYS))
+    data = _tidied(typed_keys(read_toml(path), ("format", "environment", *_TABLES, *SETTING_KEYS)))
     if "format" in data:
         format_version(data, "mission", 1, path)
     if "site" not in data:
@@ -127,4 +135,15 @@ def read_mission_file(path: Path) -> MissionFile:
 def _table(entry: Any, name: str, model: type[Model]) -> Any:
     if not isinstance(entry, dict):
         return entry
-    return typed_keys(entry, tuple(model.model_fields), name, outer=(*SETTING_KEYS, "environment", "site", "base"))
+    outer = (*SETTING_KEYS, "environment", "site", "base")
+    return _tidied(typed_keys(entry, tuple(model.model_fields), name, outer))
+
+
+def _tidied(table: dict[str, Any]) -> dict[str, Any]:
+    """Choices in any case. Refuses what would be misread: true as 1, and the \\n in "maps\\new.osm" as a line end."""
+    for key, value in table.items():
+        if isinstance(value, bool) and key not in _SWITCHES:
+            raise InputError(f"{key} cannot be true or false", "Give it a value, or remove the line")
+        if isinstance(value, str) and key in ("site", "file", "boundary") and re.search(r"[\0-\x1f]", value):
+            raise InputError(f"{key} = {value!r:.80} has a backslash that TOML reads as a code", "Write / instead")
+    return {key: value.lower() if key in _CHOICES and isinstance(value, str) else value for key, value in table.items()}

@@ -91,8 +91,16 @@ def describe_plan(plan: Plan) -> str:
         + (f", {kind.fov_deg:g}° view" if kind.fov_deg < 360 else "")
         for kind in plan.requirements.sensors
     )
-    percent = np.floor(plan.summary.covered_share * 1e4 + 1e-5) / 100
-    return f"Predicted from the map: {percent:g} % of the ground is covered. Type {kinds}."
+    return f"Predicted from the map: {percent_down(plan.summary.covered_share)} of the ground is covered ({kinds})."
+
+
+def percent_down(share: float) -> str:
+    """Rounded down, so that a gap never shows as 100 %.
+
+    >>> percent_down(0.99999), percent_down(0.99)
+    ('99.99 %', '99 %')
+    """
+    return f"{np.floor(share * 1e4 + 1e-9) / 100:g} %"
 
 
 def _save(canvas: Canvas, site: Site, path: str | Path, title: str, caption: str) -> None:

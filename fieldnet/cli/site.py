@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from fieldnet.cli.output import JsonFlag, result
-from fieldnet.cli.reading import SiteArgument, with_reading_flags
+from fieldnet.cli.output import JsonFlag, progress, result
+from fieldnet.cli.reading import SiteArgument, numbers, with_reading_flags
+from planner.errors import InputError
 
 if TYPE_CHECKING:
     from planner.readers import ReadOptions
@@ -49,3 +50,37 @@ def show(
         "picture": str(output),
     }
     result(data, "\n".join([f"{site.name}: {describe_site(site)}", *site.notes, f"Picture: {output}"]), as_json)
+
+
+@group.command()
+def fetch(
+    output: Annotated[Path, typer.Option("--output", "-o", help="The site to write.")] = Path("site.geojson"),
+    bbox: Annotated[str | None, typer.Option(metavar="W,S,E,N", help="A box, in degrees.")] = None,
+    lat: Annotated[float | None, typer.Option(help="The latitude of a circle's centre.")] = None,
+    lon: Annotated[float | None, typer.Option(help="Its longitude.")] = None,
+    radius: Annotated[float | None, typer.Option(metavar="M", help="Its radius in metres.")] = None,
+    endpoint: Annotated[str | None, typer.Option(metavar="URL", help="Another server than overpass-api.de.")] = None,
+    force: Annotated[bool, typer.Option("--force", help="Replace the output if it exists.")] = False,
+    as_json: JsonFlag = False,
+) -> None:
+    """Download the buildings, walls and water of an area from OpenStreetMap. It needs the internet."""
+    from fieldnet import overpass
+
+    if bbox is not None and (lat, lon, radius) == (None, None, None):
+        region = overpass.box_region(*numbers(bbox, "--bbox", "WEST,SOUTH,EAST,NORTH"))
+    elif bbox is None and lat is not None and lon is not None and radius is not None:
+        region = overpass.circle_region(lon, lat, radius)
+    else:
+        raise InputError("the area is not clear", "Give either --bbox, or --lat, --lon and --radius")
+    if output.suffix.lower() not in (".geojson", ".json"):
+        raise InputError("the site is written as GeoJSON", "Give a name that ends in .geojson", path=output)
+    if output.exists() and not force:
+        raise InputError("the file exists", "Choose another name, or give --force", path=output)
+    progress("Asking the Overpass server...")
+    found = overpass.fetch_site(region, output, endpoint or overpass.PUBLIC_ENDPOINT, progress)
+    water = sum(feature.role == "water" for feature in found.features)
+    obstacles = len(found.features) - water
+    notes = [*found.notes, *([] if obstacles else ["OpenStreetMap has no building there: check the coordinates."])]
+    text = f"Wrote {output}. Buildings and walls: {obstacles:,}. Bodies of water: {water:,}."
+    data = {"site": str(output), "obstacles": obstacles, "water": water, "notes": notes}
+    result(data, "\n".join([text, *notes, "Look at it with `fieldnet site show`."]), as_json)

@@ -169,15 +169,8 @@ def _with_standing(site: Site, features: list[Feature]) -> SiteMap:
         is_base = feature.role == "base"
         if is_base and base is not None:
             raise InputError("the map marks two base stations", "Keep one")
-        name = next((word for key in ("id", "name") if (word := feature.get(key)) is not None), None)
-        fields = {
-            "id": str(name if name is not None else "base" if is_base else f"standing{number}"),
-            "role": "relay" if is_base else feature.role,
-            "x": points[0].x,
-            "y": points[0].y,
-            "type": feature.get("sensor_type"),
-            "heading_deg": feature.get("heading_deg"),
-        }
+        fields = feature.node_fields | {"x": points[0].x, "y": points[0].y}
+        fields["id"] = fields["id"] or ("base" if is_base else f"standing{number}")
         nodes.append(parse(Node, fields))
         base = nodes[-1].id if is_base else base
     return SiteMap(site, tuple(nodes), base)

@@ -16,6 +16,7 @@ from ezdxf import recover
 from ezdxf.document import Drawing as Document
 from ezdxf.entities import DXFGraphic, Insert
 from ezdxf.entities.polygon import DXFPolygon
+from ezdxf.path import Path as Outline
 from ezdxf.path import from_hatch, make_path
 
 from planner.errors import InputError
@@ -110,9 +111,7 @@ def _shape(entity: DXFGraphic) -> shapely.Geometry | None:
     if kind in _UNREAD or getattr(entity, "is_polygon_mesh", False) or getattr(entity, "is_poly_face_mesh", False):
         return None
     paths = from_hatch(entity) if isinstance(entity, DXFPolygon) else [make_path(entity)]
-    # Four chords to a quarter circle, whatever the units.
-    lines = [np.array(list(part.flattening(1e9, 4))) for path in paths for part in path.sub_paths() if len(part)]
-    lines = [line if line[:, 2].any() else line[:, :2] for line in lines]
+    lines = [_points(part) for path in paths for part in path.sub_paths() if len(part)]
     if kind in _FILLS:
         loops = mended(np.array([shapely.Polygon(line) for line in lines if len(line) > 3]))
         return functools.reduce(shapely.symmetric_difference, loops) if len(loops) else None
@@ -122,6 +121,13 @@ def _shape(entity: DXFGraphic) -> shapely.Geometry | None:
     if kind == "LWPOLYLINE" and (width := max(entity.dxf.const_width, *np.ravel(entity.get_points("se")))):  # type: ignore[attr-defined]
         return line.buffer(width / 2, cap_style="flat", join_style="mitre")
     return line
+
+
+def _points(outline: Outline) -> np.ndarray:
+    """Curves become chords that stray by a thousandth of the outline's size, as the units are not known yet."""
+    size = np.ptp(np.array(outline.control_vertices()), axis=0).max()
+    points = np.array(list(outline.flattening(max(size / 1000, 1e-9), segments=2)))
+    return points if points[:, 2].any() else points[:, :2]
 
 
 def _declared_unit_m(document: Document, features: list[Feature], notes: list[str]) -> float:

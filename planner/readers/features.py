@@ -48,6 +48,17 @@ class Feature:
         return None if value == "" or value != value else value  # GDAL gives NaN for a blank number.
 
     @property
+    def node_fields(self) -> dict[str, Any]:
+        """What its attributes say of the node that it marks."""
+        name = next((word for key in ("id", "name") if (word := self.get(key)) is not None), None)
+        return {
+            "id": f"{name:.15g}" if isinstance(name, float) else None if name is None else str(name),
+            "role": "relay" if self.role == "base" else self.role,
+            "type": self.get("sensor_type"),
+            "heading_deg": self.get("heading_deg"),
+        }
+
+    @property
     def role(self) -> str | None:
         """None for a plain shape, which is an obstacle if it is a polygon or a line."""
         word = self.get("role")

@@ -42,8 +42,12 @@ def read(path: Path, reading: ReadOptions) -> Drawing:
 def _source(path: Path) -> str:
     suffix = path.suffix.lower()
     with path.open("rb") as stream:
-        if not stream.read(16).startswith(_STARTS[suffix]):
-            raise InputError(f"this is not a {suffix} file", "Check that it is the right file")
+        header = stream.read(28)
+    if not header.startswith(_STARTS[suffix]):
+        raise InputError(f"this is not a {suffix} file", "Check that it is the right file")
+    # GDAL would give the missing features as empty ones. The header has the length, in 16-bit words.
+    if suffix == ".shp" and path.stat().st_size < 2 * int.from_bytes(header[24:]):
+        raise InputError("the file was cut short", "Copy it again")
     if suffix == ".shp" and not any(path.with_suffix(index).exists() for index in (".shx", ".SHX")):
         raise InputError("its .shx file is missing", "Copy the .shx, .dbf and .prj files along with it")
     return _zipped_source(path) if suffix == ".zip" else str(path.resolve())

@@ -39,6 +39,8 @@ def drawing_of(extract: Extract) -> Drawing:
     if extract.boxes:
         features.append(Feature(shapely.union_all([shapely.box(*box) for box in extract.boxes]), {"role": "region"}))
     notes = [CREDIT + OSM_CREDIT]
+    if water := sum(each.role == "water" for each in features):
+        notes.append(f"Water, in {counted(water, 'place')}, is neither covered nor stood on.")
     if cut := sum(1 for (shape, whole), _ in found if shape and not whole):
         notes.append(
             f"The file has only part of {counted(cut, 'outline')}; cut buildings were closed by a straight line."

@@ -13,6 +13,9 @@ from planner.readers.markup import elements
 
 MAX_WAYS = 300_000
 WALLS = ("wall", "city_wall", "hedge")
+WATER = (("natural", "water"), ("waterway", "riverbank"), ("landuse", "reservoir"))
+# The same choice in Overpass QL.
+SELECTORS = ('["building"]', f'["barrier"~"^({"|".join(WALLS)})$"]', *(f'["{key}"="{value}"]' for key, value in WATER))
 Tags = dict[str, str]
 
 
@@ -24,7 +27,7 @@ def kind_of(tags: Mapping[str, str]) -> str | None:
         return "building"
     if tags.get("barrier") in WALLS:
         return "wall"
-    return "water" if tags.get("natural") == "water" or tags.get("waterway") == "riverbank" else None
+    return "water" if any(tags.get(key) == value for key, value in WATER) else None
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,28 @@
+"""`fieldnet init`."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from fieldnet.cli.output import JsonFlag, result
+
+app = typer.Typer()
+
+
+@app.command()
+def init(
+    folder: Annotated[Path, typer.Argument(metavar="[FOLDER]", help="Where to write them.")] = Path(),
+    site: Annotated[Path | None, typer.Option(help="The map that the mission is for.")] = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Write a commented mission.toml and inventory.toml to start from. It never replaces a file."""
+    from fieldnet.starter import write_starter
+
+    written, kept = write_starter(folder, site)
+    lines = [f"Wrote {path}" for path in written] + [f"Kept {path}" for path in kept]
+    todo = "Set k and the radii" if site else "Name your map (or get one with `fieldnet site fetch`) and set the radii"
+    lines.append(f"{todo} in mission.toml, then run `fieldnet site show` and `fieldnet plan` on it.")
+    result({"written": list(map(str, written)), "kept": list(map(str, kept))}, "\n".join(lines), as_json)

@@ -1,0 +1,39 @@
+"""One row for each node, with text that no spreadsheet takes for a formula."""
+
+from __future__ import annotations
+
+import csv
+import io
+import re
+
+from planner.plan import Plan
+
+_FORMULA = re.compile(r"'*\s*[=+\-@]")
+
+
+def guarded(text: str) -> str:
+    """
+    >>> guarded("=1+1"), unguarded(guarded("'=1+1")), guarded("s001")
+    ("'=1+1", "'=1+1", 's001')
+    """
+    return "'" + text if _FORMULA.match(text) else text
+
+
+def unguarded(text: str) -> str:
+    return text.removeprefix("'") if _FORMULA.match(text) else text
+
+
+def plan_csv(plan: Plan) -> str:
+    """Positions keep all their digits: a plan's links may be exactly as long as the radio reaches."""
+    georef = plan.site.georef
+    text = io.StringIO()
+    writer = csv.writer(text)
+    writer.writerow(["id", "role", "sensor_type", "x_m", "y_m", *(["lon", "lat"] if georef else []), "heading_deg"])
+    for node in plan.nodes:
+        kind = plan.requirements.type_of(node)
+        degrees = [f"{value:.11f}" for value in georef.to_lonlat(node.x, node.y)] if georef else []
+        writer.writerow(
+            [guarded(node.id), node.role, kind and guarded(kind.name), node.x, node.y, *degrees, node.heading_deg]
+        )
+    content = text.getvalue()
+    return content if content.isascii() else "\ufeff" + content  # Excel needs the mark to read UTF-8.

@@ -1,0 +1,124 @@
+"""Judging a layout that a user made or edited."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Literal
+
+from planner.check import Check, check_layout
+from planner.errors import InputError
+from planner.files import about, check_readable
+from planner.mission import load_mission, node_from
+from planner.plan import Plan
+from planner.readers.features import counted, listed
+from planner.readers.layout import Entry, read_layout, stored_plan
+from planner.readers.options import ReadOptions
+from planner.request import Node, Requirements, SensorType
+from planner.schema import format_version, parse
+from planner.site import Site
+from planner.solve import plan_from_nodes
+
+SAME_PLACE_M = 0.01  # Files round positions. A node this near to its place in the plan has not been moved.
+Positions = Literal["xy", "lonlat"]
+
+
+@dataclass(frozen=True)
+class Review:
+    """`is_ambiguous` if the file places some node in two ways. Then both are judged, and the worse one is here."""
+
+    check: Check
+    notes: tuple[str, ...]
+    files: tuple[Path, ...]  # What the site and the requirements were read from.
+    is_ambiguous: bool = False
+
+    def as_plan(self) -> Plan:
+        return plan_from_nodes(self.check.site, self.check.requirements, self.check.nodes)
+
+
+@dataclass(frozen=True)
+class _Reference:
+    site: Site
+    requirements: Requirements
+    files: tuple[Path, ...]
+    planned: tuple[Node, ...] = ()
+    unlisted: tuple[Node, ...] = ()  # A mission's standing nodes, which a layout need not repeat.
+
+
+def review_layout(
+    layout: str | Path,
+    site: str | Path | None = None,
+    overrides: Mapping[str, Any] | None = None,
+    reading: ReadOptions = ReadOptions(),  # noqa: B008 (it is immutable)
+    positions: Positions | None = None,
+) -> Review:
+    """Judge a layout against `site`: a plan, a mission or a map. A plan.json is judged against itself without one."""
+    layout = Path(layout)
+    given = {key: value for key, value in (overrides or {}).items() if value is not None}
+    reference = _reference(Path(site or layout), given, reading, is_layout=site is None)
+    entries = read_layout(layout, reading, reference.site.georef is not None)
+    with about(layout):
+        ways = {way: _nodes(entries, way, reference) for way in ([positions] if positions else ["xy", "lonlat"])}
+    first, last = next(iter(ways.values())), next(reversed(ways.values()))
+    differing = [a.id for a, b in zip(first, last, strict=True) if math.dist((a.x, a.y), (b.x, b.y)) > SAME_PLACE_M]
+    notes = () if reference.planned or site is None else reference.site.notes
+    if not differing:
+        return Review(check_layout(reference.site, reference.requirements, first), notes, reference.files)
+    checks = {way: check_layout(reference.site, reference.requirements, nodes) for way, nodes in ways.items()}
+    worse = min(checks, key=lambda way: (checks[way].ok, checks[way].covered_share))
+    note = (
+        f"x, y and lon, lat disagree for {counted(len(differing), 'node')} ({listed(differing, 5)}). Both were judged, "
+        f"and the result is the worse one, by {worse}. Say which you edited with --positions xy or --positions lonlat."
+    )
+    return Review(checks[worse], (*notes, note), reference.files, is_ambiguous=True)
+
+
+def _reference(path: Path, given: dict[str, Any], reading: ReadOptions, is_layout: bool) -> _Reference:
+    data = stored_plan(path)
+    if data is None:
+        if is_layout:
+            check_readable(path)
+            raise InputError("only a plan holds its own site", "Give --site with a plan, a mission or a map", path=path)
+        mission = load_mission(path, given, reading)
+        requirements = _overridden(mission.requirements, given)
+        return _Reference(mission.site, requirements, mission.files, unlisted=requirements.standing)
+    if reading != ReadOptions():
+        raise InputError("a plan's site is already read, so map flags cannot change it", "Give the map as --site")
+    format_version(data, "plan", 1, path)
+    # A plan that is itself the layout may have nodes as a person typed them, so it is opened with a stand-in.
+    plan = Plan.from_json(data | {"nodes": [{"id": "-", "role": "relay", "x": 0, "y": 0}]} if is_layout else data, path)
+    return _Reference(plan.site, _overridden(plan.requirements, given), (path,), () if is_layout else plan.nodes)
+
+
+def _overridden(requirements: Requirements, given: dict[str, Any]) -> Requirements:
+    """A budget accepts any coverage, so asking for a coverage lifts the budget."""
+    data = requirements.model_dump() | ({"budget": None} if "coverage" in given else {})
+    data["sensors"][0].update({key: value for key, value in given.items() if key in SensorType.model_fields})
+    return parse(
+        Requirements, data | {key: value for key, value in given.items() if key not in SensorType.model_fields}
+    )
+
+
+def _nodes(entries: list[Entry], way: str, reference: _Reference) -> list[Node]:
+    known = {node.id: node for node in (*reference.planned, *reference.requirements.standing)}
+    nodes = []
+    for number, entry in enumerate(entries, 1):
+        table = (entry.by_xy or entry.by_lonlat) if way == "xy" else (entry.by_lonlat or entry.by_xy)
+        assert table is not None
+        before = known.get(table.id or "")
+        node = node_from(table, reference.site, f"node{number}", before.role if before else "sensor")
+        if before:  # What the file does not say stays as it was.
+            kept = {key: getattr(before, key) for key in ("type", "heading_deg") if getattr(node, key) is None}
+            if math.dist((node.x, node.y), (before.x, before.y)) <= SAME_PLACE_M:
+                kept |= {"x": before.x, "y": before.y}
+            node = node.model_copy(update=kept)
+        nodes.append(node)
+    names = {node.id for node in nodes}
+    nodes += [node for node in reference.unlisted if node.id not in names]
+    try:
+        reference.requirements.check_nodes(tuple(nodes))
+    except ValueError as error:
+        raise InputError(str(error), "Correct that node") from error
+    return nodes
