@@ -122,6 +122,7 @@ class Options(Model):
     # The paper's methods only.
     subarea_cells: int | None = Field(None, ge=0)  # A sub-area's side; 0 turns the hierarchy off.
     coverage_repair: bool = True  # False is the ablation SMC-NCR.
+    seam_repair: bool = True  # False leaves the hierarchy at the paper's two passes.
     connect_subareas: bool = False  # True is the ablation SMC-Conn.
     milp_connectivity: Literal["steiner", "laplacian", "flow"] = "steiner"
     skip_cut_off: bool = False  # Plan the rest where the raster cuts cells off.
