@@ -68,10 +68,15 @@ def read_bytes(path: Path, max_bytes: int = MAX_BYTES) -> bytes:
         raise InputError(f"cannot read it ({error.strerror})", "Check its permissions", path=path) from error
 
 
+def marked_encoding(data: bytes) -> str | None:
+    """The encoding that a byte-order mark declares."""
+    return next((name for mark, name in _MARKS if data.startswith(mark)), None)
+
+
 def read_text(path: Path, max_bytes: int = MAX_BYTES) -> str:
     """The file's text with Unix line ends, from UTF-8 or whatever its byte-order mark declares."""
     data = read_bytes(path, max_bytes)
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
+    encoding = marked_encoding(data) or "utf-8"
     try:
         text = data.decode(encoding)
     except UnicodeDecodeError as error:

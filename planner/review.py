@@ -94,7 +94,9 @@ def _reference(path: Path, given: dict[str, Any], reading: ReadOptions, is_layou
 
 def _overridden(requirements: Requirements, given: dict[str, Any]) -> Requirements:
     """A budget accepts any coverage, so asking for a coverage lifts the budget."""
-    data = requirements.model_dump() | ({"budget": None} if "coverage" in given else {})
+    data = requirements.model_dump()
+    if "coverage" in given:
+        data["budget"] = None
     data["sensors"][0].update({key: value for key, value in given.items() if key in SensorType.model_fields})
     return parse(
         Requirements, data | {key: value for key, value in given.items() if key not in SensorType.model_fields}

@@ -105,7 +105,7 @@ def _cards(plan: Plan) -> list[Card]:
         reach_m = max([0.5 * min(request.primary.sense_m, 100), 2, *(1.25 * tape.length_m for tape in tapes)])
         view = View(node.x - reach_m, node.y + reach_m, 100 / reach_m, 200, 200)
         others = [plan.nodes[i] for i in _within(points, node, reach_m) if plan.nodes[i] is not node]
-        lonlat = site.georef and site.georef.to_lonlat(node.x, node.y)
+        lonlat = site.georef.to_lonlat(node.x, node.y) if site.georef else None
         cards.append(Card(node, _what(plan, node), lonlat, view, others, tapes, sorted(linked)))
     return cards
 

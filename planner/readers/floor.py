@@ -31,12 +31,14 @@ def solid_walls(walls: BaseGeometry, notes: list[str]) -> shapely.MultiPolygon:
 
 def footprint(walls: BaseGeometry) -> shapely.Polygon | None:
     """The outline of the building with its doors shut, if the walls clearly make one building."""
-    pieces = [shapely.Polygon(part.exterior) for part in polygons_of(_closed(walls, WIDEST_DOOR_M)).geoms]
+    grown = polygons_of(walls.buffer(WIDEST_DOOR_M / 2, join_style="mitre"))
+    filled = shapely.union_all([shapely.Polygon(part.exterior) for part in grown.geoms])
+    pieces = list(polygons_of(filled.buffer(-WIDEST_DOOR_M / 2, join_style="mitre")).geoms)
     if not pieces:
         return None
     outline = max(pieces, key=lambda piece: piece.area)
-    holds_walls = outline.intersection(walls).area > 0.95 * walls.area
+    holds_walls = outline.buffer(0.1).intersection(walls).area > 0.95 * walls.area
     is_roomy = outline.area > max(0.5 * outline.convex_hull.area, 2 * walls.area)
     # Drawn in a little, so that no sliver of ground is left outside the outer walls.
-    inner = outline.buffer(-0.01, join_style="mitre")
+    inner = outline.buffer(-0.04, join_style="mitre")
     return inner if holds_walls and is_roomy and inner.geom_type == "Polygon" else None

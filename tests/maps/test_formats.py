@@ -85,6 +85,13 @@ def test_osm_with_geometry_inside_its_ways(tmp_path):
     assert same(site.obstacles, box(0, 0, 9, 9)) and same(site.region, REGION)
 
 
+@pytest.mark.parametrize("declared, encoding", [("UTF-8", "utf-16"), ("GBK", "gbk"), ("ISO-8859-1", "latin-1")])
+def test_xml_in_other_encodings(tmp_path, declared, encoding):
+    text = osm_text({1: (ring(0, 0, 9, 9), {"building": "yes", "name": "Café"})})
+    (tmp_path / "a.osm").write_text(f'<?xml version="1.0" encoding="{declared}"?>{text}', encoding)
+    assert same(read(tmp_path / "a.osm", filter="name=Café").obstacles, box(0, 0, 9, 9))
+
+
 def test_xml_entities_are_refused(tmp_path):
     (tmp_path / "a.osm").write_text('<!DOCTYPE osm [<!ENTITY a "aa">]><osm>&a;</osm>')
     assert "entities" in refusal(tmp_path / "a.osm")
@@ -157,10 +164,10 @@ def test_shapefile_plain_zipped_and_short_of_its_companions(tmp_path):
     path.with_suffix(".prj").unlink()
     assert "--crs" in refusal(path)
     assert same(read(path, boundary=fence, crs="EPSG:32633").obstacles, HOUSE)
-    path.write_bytes(path.read_bytes()[:-30])
-    assert "cut short" in refusal(path, boundary=fence, crs="EPSG:32633")
     path.with_suffix(".shx").unlink()
     assert ".shx" in refusal(path)
+    path.write_bytes(path.read_bytes()[:-30])
+    assert "cut short" in refusal(path)
 
 
 def house_dxf(path, units=4, per_m=1000, walls="Mauer"):
