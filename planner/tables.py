@@ -8,7 +8,7 @@ import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import islice
+from itertools import islice, zip_longest
 from pathlib import Path
 
 import numpy as np
@@ -48,7 +48,7 @@ def _split_unit(name: Cell) -> tuple[str, str | None]:
 
 
 def _match(header: Sequence[Cell], columns: Columns) -> dict[str, list[int]]:
-    """For each column, the headings that fit its first spelling that is there. A whole heading beats one less a unit."""
+    """For each column, the headings that fit its first spelling that is there, with or without a unit."""
     forms = (["".join(_words(name)) for name in header], [_split_unit(name)[0] for name in header])
     found = {}
     for column, spellings in columns.items():
@@ -187,6 +187,8 @@ def read_table(path: Path, columns: Columns, sheet: str | None = None, decimal: 
     start = _find_header(rows, columns)[1]
     header = rows[start][1] if rows else []
     body = [row for row in rows[start + 1 :] if _is_data(row[1], header)]
+    if body and (headings := _with_units(header, body[0][1])):
+        header, body = headings, body[1:]
     if not body:
         raise InputError("there are no rows under a header", "Check that it is the right file", path=path)
     table = Table(path, tuple(map(str, header)), _match(header, columns), body, delimiter, decimal)
@@ -204,6 +206,15 @@ def _find_header(rows: Sequence[Row], columns: Columns) -> tuple[tuple[int, int]
     ]
     best = max(scores, default=(0, 0))
     return best, scores.index(best) if scores else 0
+
+
+def _with_units(header: Sequence[Cell], below: Sequence[Cell]) -> list[Cell] | None:
+    """The headings with their units, if the row below them holds units and no numbers."""
+    units = [_UNITS.get(str(cell).strip("()[]").casefold()) for cell in below]
+    if not any(units) or any(character.isdigit() for cell in below for character in str(cell)):
+        return None
+    pairs = zip_longest(header, units[: len(header)])
+    return [f"{name} ({unit})" if unit and _split_unit(name)[1] != unit else name for name, unit in pairs]
 
 
 def _choose_sheet(path: Path, columns: Columns, wanted: str | None) -> list[Row]:
@@ -227,5 +238,5 @@ def _is_data(cells: Sequence[Cell], header: Sequence[Cell]) -> bool:
     first = filled[0]
     if not isinstance(first, str):
         return True
-    remark = len(filled) == 1 < len(header) and (first.startswith("#") or len(_words(first)) > 2)
+    remark = len(filled) == 1 < len(header) and (first.startswith(("#", "```")) or (first[0].isalpha() and " " in first))
     return not (remark or first.startswith("# ") or first.casefold().rstrip(":") in ("total", "totals", "grand total"))

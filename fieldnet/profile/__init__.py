@@ -1,0 +1,1 @@
+"""The guided walk that measures a radio or a camera."""
