@@ -81,7 +81,10 @@ class Analysis:
     def case(self) -> Case:
         built = rebuilt(self.prediction, self.poses, [True] * len(self.poses))
         links, network = self.network.links, self.network.network
-        return Case(self.prediction, built, self.observations, self.poses, self.conditions, self.judged, links, network)
+        broken = any(criterion.outcome == "fail" for criterion in self.network.criteria[1:])
+        return Case(
+            self.prediction, built, self.observations, self.poses, self.conditions, self.judged, links, network, broken
+        )
 
     @cached_property
     def findings(self) -> tuple[Finding, ...]:

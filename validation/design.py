@@ -9,6 +9,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 import shapely
 
+from agent.config import CameraConfig
 from planner.errors import InputError
 from planner.plan import Plan
 from planner.schema import parse
@@ -18,7 +19,6 @@ from validation.prediction import Prediction
 from validation.statistics import sample_size
 
 ACCEPTANCE = 0.95
-MARKER_IDS = 250
 LONGEST_DEFAULT_SAMPLE = 500
 FEWEST_WEAK, MOST_WEAK = 5, 40  # By default there are as many as it takes to test every camera, within these limits.
 WEAK_POOL = 3_000
@@ -104,13 +104,21 @@ def _survey(rule: Rule, checkpoints: Sequence[Checkpoint], total: int) -> Survey
     return Survey(rule=rule, checkpoints=tuple(checkpoints))
 
 
+def _marker(number: int) -> int:
+    """Ids that everyday patterns do not pass for. They come round again in a survey too large for one set."""
+    from agent.drivers.markers import distinct_ids
+
+    ids = distinct_ids(CameraConfig().dictionary)
+    return ids[number % len(ids)]
+
+
 def _numbered(plan: Plan, kind: CheckpointKind, points: Floats, earlier: Sequence[Checkpoint]) -> list[Checkpoint]:
     taken = {checkpoint.id for checkpoint in earlier}
     names = (f"c{number:03}" if kind == "random" else f"w{number:02}" for number in itertools.count(1))
     free = (name for name in names if name not in taken)
     needs = plan.site.need_at(points, plan.requirements.primary.k).clip(1).tolist()
     return [
-        Checkpoint(id=next(free), kind=kind, x=x, y=y, need=need, marker=number % MARKER_IDS)
+        Checkpoint(id=next(free), kind=kind, x=x, y=y, need=need, marker=_marker(number))
         for number, ((x, y), need) in enumerate(zip(points.tolist(), needs, strict=True), len(earlier))
     ]
 
@@ -153,7 +161,7 @@ def _required(prediction: Prediction, places: Iterable[Place], earlier: Sequence
         point = np.array([[x, y]], float)
         need, predicted = int(site.need_at(point, k)[0]) or k, int(prediction.viewers(point).sum())
         note = "" if predicted >= need else f"The plan gives it only {predicted} of {need} cameras."
-        marker = (len(earlier) + len(added)) % MARKER_IDS
+        marker = _marker(len(earlier) + len(added))
         fields = {"id": name, "kind": "required", "x": x, "y": y, "need": need, "marker": marker, "note": note}
         added.append(parse(Checkpoint, fields))
     return added

@@ -22,7 +22,6 @@ from validation.stops import rays_from
 FORMAT = "fieldnet-locations/1"
 REACH = 1.5  # Times the sensing radius: the farthest that a camera is believed to see a thing.
 MOST_RAYS = 60  # Of one label in one window. A crowd cannot be told apart by bearings.
-SAME_THING_DEG = 5.0
 
 
 @dataclass(frozen=True)
@@ -100,7 +99,7 @@ class _Locator:
     def things(self, rows: np.ndarray) -> Iterator[tuple[Crossing, np.ndarray]]:
         """Takes the point that the most nodes agree on, again and again. Bearings to different things also meet, so
         two nodes are enough only where they leave no choice."""
-        nodes, bearings = _distinct(rows)
+        nodes, bearings = _latest(rows)
         rays = rays_from([self._poses[node] for node in nodes], bearings.tolist())
         for group in _neighbourhoods(rays, self._reach_m):
             left = group if len(group) <= MOST_RAYS else group[:0]
@@ -137,12 +136,13 @@ class _Locator:
         return Location(round(time_s, 2), label, x, y, lon, lat, error_m, names, len(names) >= 3)
 
 
-def _distinct(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Nodes and bearings, with a node's repeats of one bearing taken once."""
-    order = np.lexsort((rows["bearing"], rows["node"]))
-    nodes, bearings = rows["node"][order].astype(int), rows["bearing"][order]
-    new = np.concatenate([[True], (np.diff(nodes) != 0) | (np.diff(bearings) > SAME_THING_DEG)])
-    return nodes[new], bearings[new]
+def _latest(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Nodes and bearings from each node's latest report, so that a thing is not taken for two."""
+    nodes = rows["node"].astype(int)
+    latest_s = np.full(nodes.max() + 1, -np.inf)
+    np.maximum.at(latest_s, nodes, rows["end"])
+    keep = rows["end"] == latest_s[nodes]
+    return nodes[keep], rows["bearing"][keep]
 
 
 def _neighbourhoods(rays: Rays, reach_m: float) -> list[np.ndarray]:

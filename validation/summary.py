@@ -76,7 +76,7 @@ def actions(
         steps.append(
             f"No recent reports from {some(silent)}: run `fieldnet doctor`, and pull the spool if it is cut off."
         )
-    elif outcome["nodes"] == "unmeasured":
+    elif outcome["nodes"] == "unmeasured" and coverage.covered + coverage.missed:
         steps.append("Show a marker to each camera that has seen none, while the collector runs.")
     if outcome["connectivity"] == "unmeasured" and not silent:
         steps.append("Keep collecting with all nodes running: the links need at least half a minute of beacons.")

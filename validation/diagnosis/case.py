@@ -52,6 +52,7 @@ class Case:
     judged: Sequence[Judged]
     links: Sequence[Link]
     network: Network
+    limit_broken: bool  # The network breaks the plan's limit on hops, or its connectivity of 2.
 
     @cached_property
     def xy(self) -> Floats:

@@ -19,9 +19,13 @@ def node_suspects(case: Case) -> list[Suspect]:
     suspects = []
     for node, (name, condition) in enumerate(zip(case.prediction.ids, case.conditions, strict=True)):
         if condition.state == "dead":
-            action = f"Check the power and the card of {name}. If it is running, it is out of reach: see the cut links."
+            action = f"Check the power and the card of {name}. If it is running, its radio reaches no neighbour."
             finding = Finding(
-                kind="dead", title=f"{name} is dead", evidence=condition.evidence, action=action, nodes=(name,)
+                kind="dead",
+                title=f"{name} is dead, or out of reach",
+                evidence=condition.evidence,
+                action=action,
+                nodes=(name,),
             )
         elif condition.state == "blind":
             action = BLIND_ACTION.format(name)

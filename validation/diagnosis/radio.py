@@ -23,8 +23,11 @@ def radio_suspects(case: Case, blamed: set[int]) -> list[Suspect]:
     if short:
         return [short]
     cut = set(case.network.cut_links)
-    links = [link for link in links if (link.a, link.b) in cut]
-    return [_cut(links)] if links else []
+    if any(condition.state == "silent" for condition in case.conditions):
+        links = list(case.links)  # Nodes that fall silent together may all be running, beyond the cut.
+    lost = [link for link in links if link.planned and link.state in ("down", "one_way")]
+    lost = [link for link in lost if (link.a, link.b) in cut or (case.limit_broken and not cut)]
+    return [_cut(lost)] if lost else []
 
 
 def _open_air_m(case: Case, links: Sequence[Link]) -> tuple[Floats, np.ndarray]:
