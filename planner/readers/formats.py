@@ -101,7 +101,8 @@ def _read(path: Path, reading: ReadOptions) -> Drawing | SiteMap:
     except ModuleNotFoundError as error:
         advice = 'Install the maps extra: pip install ".[maps]" in the fieldnet checkout'
         raise InputError(f"reading {path.suffix} files needs {error.name}", advice) from error
-    return reader.read(path, reading)
+    with np.errstate(invalid="ignore"):  # A coordinate that is no number is refused later.
+        return reader.read(path, reading)
 
 
 def _chosen_region(reading: ReadOptions, on_earth: bool) -> BaseGeometry | None:

@@ -5,7 +5,6 @@ from __future__ import annotations
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import shapely
 from shapely.geometry import shape
 
@@ -22,7 +21,7 @@ def read(path: Path, reading: ReadOptions) -> Drawing:
     empty = len(entries) - len(features)
     notes: tuple[str, ...] = (f"Skipped {counted(empty, 'feature')} without a usable shape.",) if empty else ()
     if isinstance(credit := data.get("attribution"), str):
-        notes += (f"{CREDIT}{credit:.200}",)
+        notes += (f"{CREDIT}{_whole(credit):.200}",)
     declared = data.get("crs")
     if declared is None:
         return Drawing(features, None if reading.units or reading.crs else WGS84, notes=notes)
@@ -54,12 +53,16 @@ def _feature(entry: Any, number: int) -> Feature | None:
     try:
         if not entry.get("geometry"):
             return None
-        attributes = dict(entry.get("properties") or {})
-        with np.errstate(invalid="ignore"):
-            geometry = _geometry(entry["geometry"])
+        attributes = {key: _whole(value) for key, value in dict(entry.get("properties") or {}).items()}
+        geometry = _geometry(entry["geometry"])
     except (ValueError, TypeError, LookupError, AttributeError, OverflowError, shapely.errors.ShapelyError) as error:
         raise InputError(f"feature {number} is not valid GeoJSON ({error!s:.80})", "Correct or remove it") from error
     return None if geometry.is_empty else Feature(geometry, attributes)
+
+
+def _whole(value: Any) -> Any:
+    """JSON can spell half a character, which could not be saved again."""
+    return value.encode(errors="replace").decode() if isinstance(value, str) else value
 
 
 def _geometry(data: dict[str, Any]) -> shapely.Geometry:
