@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import itertools
 import math
 from collections.abc import Iterable, Sequence
@@ -104,12 +105,16 @@ def _survey(rule: Rule, checkpoints: Sequence[Checkpoint], total: int) -> Survey
     return Survey(rule=rule, checkpoints=tuple(checkpoints))
 
 
-def _marker(number: int) -> int:
-    """Ids that everyday patterns do not pass for. They come round again in a survey too large for one set."""
+@functools.cache
+def _marker_ids() -> tuple[int, ...]:
     from agent.drivers.markers import distinct_ids
 
-    ids = distinct_ids(CameraConfig().dictionary)
-    return ids[number % len(ids)]
+    return tuple(distinct_ids(CameraConfig().dictionary))
+
+
+def _marker(number: int) -> int:
+    """Ids come round again in a survey that is too large for one set of markers."""
+    return _marker_ids()[number % len(_marker_ids())]
 
 
 def _numbered(plan: Plan, kind: CheckpointKind, points: Floats, earlier: Sequence[Checkpoint]) -> list[Checkpoint]:
