@@ -116,10 +116,13 @@ def _adapted(config: NodeConfig, broker: str) -> NodeConfig:
     )
 
 
+def check_size(plan: Plan) -> None:
+    if (nodes := len(plan.nodes)) > MAX_NODES:
+        raise InputError(f"{nodes:,} nodes are over the simulator's limit of {MAX_NODES:,}", "Plan a part of the site")
+
+
 def _allow_sockets_for(nodes: int) -> None:
     """Both ends of each node's connection are in this process, and many systems allow only 256 or 1,024 files."""
-    if nodes > MAX_NODES:
-        raise InputError(f"{nodes:,} nodes are over the simulator's limit of {MAX_NODES:,}", "Plan a part of the site")
     needed = 2 * nodes + SPARE_FILES
     soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
     if soft != resource.RLIM_INFINITY and soft < needed:

@@ -11,7 +11,7 @@ import shapely
 
 from agent.config import NodeConfig
 from fieldnet.sim.camera import marker_side_m
-from fieldnet.sim.fleet import Fleet
+from fieldnet.sim.fleet import Fleet, check_size
 from fieldnet.sim.world import WORLD_FILE, build_world, load_world
 from planner.plan import Plan
 from validation.design import design_survey
@@ -51,6 +51,7 @@ def simulate(
     `faults` are spelt as on the command line. `world` is an earlier simulated run whose faults persist. `checkpoints`
     sets the size of the random sample, and with `tape` the surveyor also measures where each node stands.
     """
+    check_size(plan)
     faults = tuple(faults)
     truth = build_world(plan, faults, seed, earlier=None if world is None else load_world(Path(world)))
     survey = design_survey(plan, seed=seed, size=checkpoints)
