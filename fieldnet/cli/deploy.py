@@ -48,14 +48,18 @@ def trust(
 
 @app.command()
 def provision(
-    nodes: NodesArgument = None, inventory: InventoryOption = DEFAULT_INVENTORY, as_json: JsonFlag = False
+    nodes: NodesArgument = None,
+    inventory: InventoryOption = DEFAULT_INVENTORY,
+    reboot: Annotated[bool, typer.Option("--reboot", help="Reboot the machines whose changes need it.")] = False,
+    as_json: JsonFlag = False,
 ) -> None:
     """Turn stock Raspberry Pi OS into nodes and a base station. The first run needs the internet."""
     from fieldnet.deploy.provision import provision_fleet
 
     with open_fleet(inventory) as fleet:
-        done = provision_fleet(fleet, nodes or (), progress)
-    rows = [(e.name, e.changes, e.problem or ("reboot it to finish" if e.reboot_needed else "ready")) for e in done]
+        done = provision_fleet(fleet, nodes or (), progress, reboot=reboot)
+    unfinished = "rebooting" if reboot else "needs a reboot: run this again with --reboot"
+    rows = [(e.name, e.changes, e.problem or (unfinished if e.reboot_needed else "ready")) for e in done]
     text = table(("machine", "changes", "result"), rows)
     finish({"machines": list(map(dataclasses.asdict, done))}, text, as_json, not any(each.problem for each in done))
 

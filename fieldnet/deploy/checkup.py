@@ -160,7 +160,7 @@ def _installation_checks(entry: NodeEntry, found: Found) -> Iterator[Check]:
     detail = f"it was deployed as '{found.node}'" if state == "another node" else state
     yield Check("agent", state == "running", detail, advice.get(state, "Run fieldnet deploy"))
     if found.reboot_needed:
-        yield Check("boot", False, "new settings wait for a reboot", "Reboot it")
+        yield Check("boot", False, "new settings wait for a reboot", "Run fieldnet provision --reboot")
     elif found.supervised:
         yield Check("boot", True, "the agent starts at boot")
     else:

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import tomlkit
+from tomlkit.items import Table
 
 from fieldnet.deploy.inventory import TABLES, Inventory, Machine, NodeEntry, inventory_from
 from planner.errors import InputError
@@ -77,7 +78,7 @@ def _put(table: Any, key: str, value: str | None) -> None:
     key = _spelling(table, key, TABLES["nodes"] + TABLES["base"])
     if value is None:
         table.pop(key, None)
-    elif key in table or isinstance(table, tomlkit.items.InlineTable):
+    elif key in table or not isinstance(table, Table) or table.is_super_table():  # Inline, or written with dots.
         table[key] = value
     else:
         # Straight after the host: at the table's end it would land below the comments that introduce the next one.

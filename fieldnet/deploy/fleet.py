@@ -12,9 +12,18 @@ from pathlib import Path
 from typing import Literal, Self
 
 from fieldnet.deploy.hostkeys import KnownHosts
-from fieldnet.deploy.inventory import Inventory, Login, Machine, NodeEntry, label, load_inventory, parse_login
+from fieldnet.deploy.inventory import (
+    PASSWORD_VARIABLE,
+    Inventory,
+    Login,
+    Machine,
+    NodeEntry,
+    label,
+    load_inventory,
+    parse_login,
+)
 from fieldnet.deploy.release import Target
-from fieldnet.deploy.ssh import PASSWORD_VARIABLE, Route, SshTransport
+from fieldnet.deploy.ssh import Route, SshTransport
 from planner.errors import InputError
 
 AskPassword = Callable[[], str | None]

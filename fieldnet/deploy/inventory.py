@@ -14,6 +14,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, StringConstraints, 
 
 from agent.config import CameraConfig, GpsConfig, RadioConfig
 from fieldnet.deploy.configs import settle_config
+from planner.errors import InputError
 from planner.files import about, read_toml
 from planner.request import Name
 from planner.schema import Model, format_version, parse, typed_keys
@@ -21,6 +22,7 @@ from planner.schema import Model, format_version, parse, typed_keys
 FORMAT = "fieldnet-inventory/1"
 MAX_HOSTS = 2000
 DEFAULT_FOLDER = "/opt/fieldnet"
+PASSWORD_VARIABLE = "FIELDNET_SUDO_PASSWORD"
 
 _USER = r"[A-Za-z0-9_][A-Za-z0-9_.-]*"
 _LOGIN = re.compile(
@@ -66,6 +68,13 @@ def _checked_folder(text: str) -> str:
     return text.rstrip("/")
 
 
+def _checked_country(text: str) -> str:
+    code = text.strip().upper()
+    if not re.fullmatch("[A-Z]{2}", code) or code == "UK":
+        raise ValueError("should be a two-letter ISO code, such as DE, GB or US")
+    return code
+
+
 def _typed_id(value: Any) -> Any:
     return str(value) if type(value) is int else value
 
@@ -87,7 +96,7 @@ class Ssh(Model):
 
 
 class Mesh(Model):
-    country: Annotated[str, StringConstraints(strip_whitespace=True, to_upper=True, pattern="^[A-Za-z]{2}$")]
+    country: Annotated[str, AfterValidator(_checked_country)]
     ssid: Annotated[Trimmed, Field(pattern="^[A-Za-z0-9_][A-Za-z0-9_.-]{0,31}$")] = "fieldnet"
     channel: int = Field(6, ge=1, le=13)
     interface: Annotated[Trimmed, Field(pattern="^[a-z][a-z0-9_]{0,14}$")] = "wlan0"
@@ -210,7 +219,15 @@ def _as_typed(data: dict[str, Any]) -> dict[str, Any]:
     def proper(table: Any, name: str, keys: Iterable[str]) -> Any:
         if not isinstance(table, dict):
             return table
-        table = typed_keys(table, list(keys), name, ["broker", "format"] if name else [])
+        if any("password" in key.lower() for key in table):
+            raise InputError(
+                "passwords do not belong in it", f"Log in by key; sudo's is asked for, or read from {PASSWORD_VARIABLE}"
+            )
+        table = typed_keys(table, list(keys), name, [] if not name else ["broker", "format"])
+        if name == "mesh" and "country" not in table:
+            raise InputError(
+                "[mesh] needs the country, without which Wi-Fi stays blocked", 'Add it, as in country = "GB"'
+            )
         for key in table.keys() & TABLES.keys():
             where, value = f"{name}.{key}".lstrip("."), table[key]
             if key in ("nodes", "spares") and isinstance(value, list | dict):

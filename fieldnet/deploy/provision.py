@@ -38,9 +38,14 @@ class Provisioned:
 
 
 def provision_fleet(
-    fleet: Fleet, only: Sequence[str] = (), progress: Callable[[str], None] = lambda message: None
+    fleet: Fleet,
+    only: Sequence[str] = (),
+    progress: Callable[[str], None] = lambda message: None,
+    *,
+    reboot: bool = False,
 ) -> list[Provisioned]:
-    """Machines that have no mesh address yet get one, in the inventory. `progress` gets Ansible's output."""
+    """Machines that have no mesh address yet get one, in the inventory. `progress` gets Ansible's output.
+    With `reboot`, the machines whose changes wait for a reboot get one."""
     _check_possible(fleet, fleet.machines(only))
     assign_addresses(fleet.path, fleet.inventory)
     fleet.reload()
@@ -54,7 +59,10 @@ def provision_fleet(
         if problem or failed:
             return Provisioned(label(machine), changes, problem=problem or "Ansible failed; its output says where")
         try:
-            return Provisioned(label(machine), changes, fleet.target(machine).inspect().reboot_needed)
+            needed = fleet.target(machine).inspect().reboot_needed
+            if needed and reboot:
+                fleet.target(machine).call("reboot")
+            return Provisioned(label(machine), changes, needed)
         except HostError as error:
             return Provisioned(label(machine), changes, problem=str(error))
 

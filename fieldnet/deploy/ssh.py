@@ -15,10 +15,9 @@ import fabric
 import paramiko
 
 from fieldnet.deploy.hostkeys import KnownHosts
-from fieldnet.deploy.inventory import Login, Ssh
+from fieldnet.deploy.inventory import PASSWORD_VARIABLE, Login, Ssh
 from fieldnet.deploy.transport import HostError, Reply
 
-PASSWORD_VARIABLE = "FIELDNET_SUDO_PASSWORD"
 _LINK_ERRORS = (OSError, EOFError, paramiko.SSHException)
 _HANDSHAKE_S = 30  # A Pi 3 under load, several radio hops away.
 

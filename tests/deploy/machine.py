@@ -119,13 +119,20 @@ class Machine:
         assert done.returncode == 0, f"{script}: {done.stdout}{done.stderr}"
         return done.stdout
 
-    def power_off(self):
+    def boot_again(self):
+        """Wait for a reboot that was ordered. The network devices are lost with it."""
+        ended = self.pid
+        wait_for(lambda: not Path(f"/proc/{ended}").exists(), f"{self.name} to go down")
+        self._power_off()
+        self.boot()
+
+    def _power_off(self):
         self._process.terminate()
         self._process.wait()
 
     def close(self):
         if self._process:
-            self.power_off()
+            self._power_off()
         for group in self._cgroups:
             for folder, _, _ in os.walk(group, topdown=False):
                 Path(folder).rmdir()

@@ -68,9 +68,9 @@ def test_from_stock_to_a_reporting_fleet():
         laptop.fieldnet("deploy", "plan.json")
 
         # On site there is no home Wi-Fi: the far Pi is reached through the base station and the mesh alone.
+        laptop.fieldnet("provision", "b", "--reboot")
         laptop.sh("ip address flush dev air")
-        far.power_off()
-        far.boot()
+        far.boot_again()
         join_air(laptop, far, "radio3")
         cable(laptop, "bare", far, "eth0")
         wait_for(lambda: "10.77.0.2 via" in base.sh("ip route"), "the mesh")

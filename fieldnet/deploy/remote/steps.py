@@ -63,6 +63,14 @@ def ask(service: Service, action: str) -> str:
     return base64.b64encode(answer.stdout).decode()
 
 
+def reboot(service: Service) -> None:
+    """A little later, so that the machines behind this one can still be told too."""
+    if subprocess.run(
+        ["systemd-run", "--on-active=15", "--timer-property=AccuracySec=1", "systemctl", "reboot"], capture_output=True
+    ).returncode:
+        raise Refusal("systemd would not reboot it", "Reboot it by hand")
+
+
 STEPS: dict[str, Callable[..., Any]] = {
     "inspect": inspect,
     "install": install,
@@ -73,6 +81,7 @@ STEPS: dict[str, Callable[..., Any]] = {
     "examine": examine,
     "mesh": mesh,
     "ask": ask,
+    "reboot": reboot,
 }
 
 

@@ -22,6 +22,7 @@
   ansible.builtin.systemd_service:
     name: "{{ item }}"
     state: restarted
+    no_block: true  # A release from before provisioning has another owner, and starts only after the next deploy.
   loop: "{{ ['fieldnet-agent'] + (['fieldnet-broker'] if fieldnet_is_base else []) }}"
 
 - name: Ask for a reboot
