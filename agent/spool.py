@@ -73,7 +73,7 @@ class Spool:
         self._folder, self._max_bytes = folder, max_bytes
         self._file_bytes = min(FILE_BYTES, max_bytes // 4)
         self._lock = threading.Lock()
-        self._seq = self._notes = 0
+        self.made = self._notes = 0
         paths = spool_files(folder) if folder else []
         self._last_name = int(paths[-1].stem) if paths else 0
         self._files = [_found(path) for path in paths]
@@ -89,10 +89,10 @@ class Spool:
 
     def add(self, body: Body, mono_s: float) -> None:
         with self._lock:
-            line = dumps(Message(self.boot, self._seq + 1, round(mono_s, 3), body).to_json())
+            line = dumps(Message(self.boot, self.made + 1, round(mono_s, 3), body).to_json())
             if len(line) > MESSAGE_BYTES:
                 raise Oversized(f"a report of {len(line)} bytes is too large to send")
-            self._seq += 1
+            self.made += 1
             file = self._open if self._open and self._open.size < self._file_bytes else self._start_file()
             file.load().append(line)
             file.count += 1

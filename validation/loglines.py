@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import operator
 import types
 import typing
 from collections.abc import Callable
@@ -77,7 +78,7 @@ def _hints(record: Any) -> dict[str, Any]:
 
 
 def _object(record: Any, first_key: str | None = None, **given: Any) -> Any:
-    """A JSON object as a named tuple. Its fields come out in the schema's order."""
+    """A JSON object as a named tuple."""
     fields = {
         name: core_schema.typed_dict_field(
             given.get(name) or _schema(hint), validation_alias=None if index else first_key
@@ -85,8 +86,9 @@ def _object(record: Any, first_key: str | None = None, **given: Any) -> Any:
         for index, (name, hint) in enumerate(_hints(record).items())
     }
     new = tuple.__new__
+    in_order = operator.itemgetter(*fields) if len(fields) > 1 else dict.values
     return core_schema.no_info_after_validator_function(
-        lambda data: new(record, data.values()), core_schema.typed_dict_schema(fields)
+        lambda data: new(record, in_order(data)), core_schema.typed_dict_schema(fields)
     )
 
 

@@ -63,7 +63,7 @@ class RunLog:
         with self.path.open("rb") as stream:
             line = stream.readline(MAX_BYTES)
         try:
-            data = json.loads(line)
+            data = json.loads(line if line.endswith(b"\n") else b"")
         except (ValueError, RecursionError) as error:
             raise InputError(
                 "this is not a run log, or its header is cut short", "Name the run's folder, or copy it again", path=run
@@ -123,7 +123,7 @@ class RunLog:
         data = b"".join(map(to_line, records))
         with self.locked() as descriptor:
             if os.pread(descriptor, 1, os.fstat(descriptor).st_size - 1) != b"\n":
-                data = b"\n" + data
+                data = b"#\n" + data  # Spoilt for good: readers have passed it over, and it may be sent again.
             rest = memoryview(data)
             while rest:
                 rest = rest[os.write(descriptor, rest) :]

@@ -73,7 +73,8 @@ def collect(
         )
     finally:
         signal.signal(signal.SIGTERM, earlier)
-    lines = [f"Stored {tally.readings} readings from {len(tally.nodes)} nodes in {tally.run}"]
+    nodes = "1 node" if len(tally.nodes) == 1 else f"{len(tally.nodes)} nodes"
+    lines = [f"Stored {tally.readings} readings from {nodes} in {tally.run}"]
     away = [f"{number} {reason.replace('_', ' ')}" for reason, number in tally.turned_away.items()]
     for title, items in (("Silent", tally.silent), ("Not in the plan", tally.not_in_plan), ("Turned away", away)):
         if items:

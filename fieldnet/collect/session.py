@@ -84,6 +84,8 @@ def collect(
     finally:
         if collector is None and is_new and not any(log.reader()):
             log.path.unlink()  # It never started, and the user may try again with another plan.
+            with contextlib.suppress(OSError):
+                folder.rmdir()
     stored = dict(sorted(collector.stored.items())) if collector else {}
     return Tally(
         run=str(log.folder),
@@ -104,6 +106,6 @@ def _watch(collector: Collector, planned: int, duration_s: float | None, say: Ca
         stored, problem, strangers = collector.stored, collector.problem, sorted(collector.strangers)
         if (len(stored), problem, len(strangers)) != said or time.monotonic() - said_at > PROGRESS_S:
             said, said_at = (len(stored), problem, len(strangers)), time.monotonic()
-            line = f"{stored.total()} readings from {len(stored)}{f' of {planned}' if planned else ''} nodes"
+            line = f"readings: {stored.total()}; nodes: {len(stored)}" + (f" of {planned}" if planned else "")
             line += f"; not in the plan, so not stored: {', '.join(strangers)}" if strangers else ""
             say(f"{line}; {problem}. The nodes keep their readings meanwhile." if problem else line)

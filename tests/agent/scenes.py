@@ -1,0 +1,70 @@
+"""Frames and a small model, made for tests."""
+
+import cv2
+import numpy as np
+
+from agent.drivers.markers import marker_cells
+
+
+def frame_with_marker(marker=5, left=165, top=30, size=(400, 400), cell_px=10):
+    """A grey frame with a marker and its white margin."""
+    frame = np.full(size, 120, np.uint8)
+    sheet = np.kron(np.pad(marker_cells("4X4_250", marker), 1, constant_values=255), np.ones((cell_px,) * 2, np.uint8))
+    frame[top : top + len(sheet), left : left + len(sheet)] = sheet
+    return frame
+
+
+def render(lens, size_px, marker, bearing_deg, distance_m, side_m):
+    """What the lens sees of an upright marker that faces it, by tracing each pixel's ray."""
+    sheet = np.pad(marker_cells("4X4_250", marker), 1, constant_values=255)
+    rays = lens.rays(*np.meshgrid(np.arange(size_px), np.arange(size_px)))
+    sin, cos = np.sin(np.radians(bearing_deg)), np.cos(np.radians(bearing_deg))
+    ahead = np.maximum(rays @ (sin, cos, 0), 1e-6)
+    right, down = (distance_m * (rays @ axis) / ahead * 6 / side_m + 3.5 for axis in ((cos, -sin, 0), (0, 0, -1)))
+    where = [np.clip(each, -9, 19).astype(np.float32) for each in (right, down)]
+    return cv2.GaussianBlur(cv2.remap(sheet, *where, cv2.INTER_NEAREST, borderValue=120), (0, 0), 0.7)
+
+
+def _field(number, value):
+    """One field of a protocol buffer."""
+
+    def varint(n):
+        return bytes([n]) if n < 128 else bytes([n & 127 | 128]) + varint(n >> 7)
+
+    if isinstance(value, int):
+        return varint(number << 3) + varint(value)
+    data = value.encode() if isinstance(value, str) else value
+    return varint(number << 3 | 2) + varint(len(data)) + data
+
+
+def _message(*fields):
+    return b"".join(_field(*each) for each in fields)
+
+
+def colour_model(objectness):
+    """An ONNX model in YOLO's layouts for 64 px: a 16 px box is class 0 where it is red and class 1 where blue."""
+    rows = 7 if objectness else 6
+    weights, grid = np.zeros((rows, 3, 16, 16), np.float32), np.zeros((1, rows, 4, 4), np.float32)
+    weights[-2:] = np.array([(1, -1, 0), (0, -1, 1)])[:, :, None, None] / 256
+    grid[0, :2], grid[0, 2:4], grid[0, 4] = np.meshgrid(*[np.arange(8, 64, 16)] * 2), 16, objectness
+    constants = {"weights": weights, "grid": grid, "shape": np.array([1, rows, 16], np.int64)}
+    steps = [
+        ("Conv", ["images", "weights"], "cells", {"kernel_shape": (16, 16), "strides": (16, 16)}),
+        ("Add", ["cells", "grid"], "boxes", {}),
+        ("Reshape", ["boxes", "shape"], "columns", {}),
+        ("Transpose", ["columns"], "output", {"perm": (0, 2, 1) if objectness else (0, 1, 2)}),
+    ]
+    graph = [(2, "colours")]
+    for operator, inputs, output, settings in steps:
+        lists = [(5, _message((1, key), *((8, n) for n in numbers), (20, 7))) for key, numbers in settings.items()]
+        graph.append((1, _message(*((1, name) for name in inputs), (2, output), (3, output), (4, operator), *lists)))
+    for name, array in constants.items():
+        kind = 7 if array.dtype == np.int64 else 1
+        graph.append((5, _message(*((1, n) for n in array.shape), (2, kind), (8, name), (9, array.tobytes()))))
+    for number, name, shape in (
+        (11, "images", (1, 3, 64, 64)),
+        (12, "output", (1, 16, 7) if objectness else (1, 6, 16)),
+    ):
+        tensor = _message((1, 1), (2, _message(*((1, _field(1, n)) for n in shape))))
+        graph.append((number, _message((1, name), (2, _field(1, tensor)))))
+    return _message((1, 7), (7, _message(*graph)), (8, _field(2, 12)))
