@@ -28,7 +28,7 @@ app = typer.Typer()
 group = typer.Typer(
     cls=_WalkByDefault,
     no_args_is_help=True,
-    help="Test the coverage with markers.\n\n`fieldnet survey RUN` guides the walk, beside a running `fieldnet collect`.",
+    help="Test the coverage with markers.\n\n`fieldnet survey RUN` guides the walk while `fieldnet collect` runs.",
 )
 app.add_typer(group, name="survey")
 

@@ -16,18 +16,25 @@ from validation.report import Coverage, Stop
 from validation.words import count
 
 ANSWERS = "Enter: the marker stands here | skip REASON | redo [ID] | go ID | add [N] | quit"
-SKIP_COST = "A skipped random stop counts against a pass, so more stops will be needed."
+SKIP_COST = "A skipped random stop counts against a pass. Making up for it takes many more stops than coming back."
 REDO_COST = "A second visit cannot wipe out a miss at a random stop. At best it makes the stop disputed."
 NOBODY_REPORTS = "No node is reporting. Is `fieldnet collect` running on this run?"
+
+
+def _named(nodes: Sequence[str]) -> str:
+    return f"{len(nodes)}: {listed(sorted(nodes), 6)}" if nodes else "none"
 
 
 def stop_text(stop: Stop) -> str:
     """One stop's result in a sentence or two."""
     text = f"{stop.checkpoint.id}: {stop.state}"
     if stop.state in ("covered", "missed"):
-        text += f", seen by {len(stop.seen_by)} of {stop.checkpoint.need} needed ({listed(stop.seen_by)})"
-    failed = failed_viewers(stop)
-    return ". ".join(filter(None, [text, stop.reason.rstrip("."), failed and f"Not seen by {listed(failed)}"])) + "."
+        text += f". Needs {stop.checkpoint.need}, seen by {_named(stop.seen_by)}"
+    if stop.reason:
+        text += f" ({stop.reason.rstrip('.')})"
+    if failed := failed_viewers(stop):
+        text += f". Not seen by {listed(failed)}"
+    return f"{text}."
 
 
 def standing_text(stops: Sequence[Stop], coverage: Coverage) -> str:
@@ -80,8 +87,8 @@ class Guide:
 
     def _directions(self, step: Step | None) -> str:
         if step is None:
-            live = self.surveyor.live
-            return f"\nNo stop is left. {standing_text(live.stops(), live.coverage())}\nEnter: finish | add [N] | redo [ID]"
+            standing = standing_text(self.surveyor.live.stops(), self.surveyor.live.coverage())
+            return f"\nNo stop is left. {standing}\nEnter: finish | add [N] | redo [ID]"
         at = step.checkpoint
         head = f"\nStop {step.number} of {len(self.surveyor.route)}: {at.id} ({at.kind}). {step.way}."
         return f"{head}\n  {step.landmarks}. At {step.coordinates}. {at.note}".rstrip()
@@ -95,7 +102,9 @@ class Guide:
         elif step and word in ("s", "skip"):
             surveyor.skip(step.checkpoint.id, rest)
             self._last = step.checkpoint.id
-            self.say(f"{stop_text(surveyor.live.stop(self._last))} {SKIP_COST * (step.checkpoint.kind == 'random')}")
+            self.say(stop_text(surveyor.live.stop(self._last)))
+            if step.checkpoint.kind == "random":
+                self.say(f"{SKIP_COST}\n{standing_text(surveyor.live.stops(), surveyor.live.coverage())}")
         elif word in ("r", "redo", "g", "go") and (target := rest or self._last):
             surveyor.choose(target)
             if (stop := surveyor.live.stop(target)).state == "missed" and stop.checkpoint.kind == "random":
@@ -132,5 +141,5 @@ def _live_line(standing: Sequence[Progress]) -> str:
         return f"{enough} of {len(standing)} markers are seen by enough cameras"
     (only,) = standing
     unsure = sorted(only.frames.keys() - set(only.viewers))
-    line = f"{len(only.viewers)} of {only.stop.checkpoint.need} needed: {listed(only.viewers)}"
+    line = f"Needs {only.stop.checkpoint.need}, seen by {_named(only.viewers)}"
     return line + f" (glimpsed by {listed(unsure)})" * bool(unsure)

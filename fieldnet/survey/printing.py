@@ -10,8 +10,8 @@ from agent.drivers.markers import dictionary_size, marker_cells
 from agent.errors import AgentError
 from agent.lens import Lens
 from fieldnet.survey.markers import Marker, marker_pdf, pattern_pdf
-from fieldnet.survey.sheets import lay_out
 from fieldnet.survey.route import Step
+from fieldnet.survey.sheets import lay_out
 from planner.errors import InputError
 from planner.files import write_atomic
 from validation.calibrate.optics import MARKER_SIDE_PX

@@ -6,12 +6,15 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+import shapely
 
 from fieldnet.survey.walk import Leg, plan_walk
 from planner.plan import Plan
+from planner.site import Floats
 from validation.events import Checkpoint, Survey
 from validation.words import metres
 
+LANDMARKS_TRIED = 12
 _COMPASS = ("north", "north-east", "east", "south-east", "south", "south-west", "west", "north-west")
 _ON_THE_MAP = ("up", "up and right", "right", "down and right", "down", "down and left", "left", "up and left")
 
@@ -41,12 +44,13 @@ def plan_route(plan: Plan, survey: Survey) -> list[Step]:
     added = min(drawn[survey.rule.sample_size :], default=len(points))
     base = next((node for node in plan.nodes if node.id == plan.requirements.base), None)
     origin, start = (base.id, (base.x, base.y)) if base else ("", None)
-    steps: list[Step] = []
+    places, steps = np.array([(node.x, node.y) for node in plan.nodes]), list[Step]()
+    shapely.prepare(plan.site.obstacles)
     for batch in (points[:added], points[added:]):
         for leg in plan_walk(plan.site, [(each.x, each.y) for each in batch], start).legs:
             at, georef = batch[leg.stop], plan.site.georef
             lonlat = georef.to_lonlat(at.x, at.y) if georef else None
-            steps.append(Step(len(steps) + 1, at, leg, _way(plan, origin, leg), _landmarks(plan, at), lonlat))
+            steps.append(Step(len(steps) + 1, at, leg, _way(plan, origin, leg), _landmarks(plan, places, at), lonlat))
             origin, start = at.id, (at.x, at.y)
     return steps
 
@@ -72,9 +76,17 @@ def _way(plan: Plan, origin: str, leg: Leg) -> str:
     return f"{way}, {metres(leg.length_m)} on foot" if leg.length_m > 1.15 * straight_m else way
 
 
-def _landmarks(plan: Plan, checkpoint: Checkpoint) -> str:
-    offsets = np.array([(checkpoint.x - node.x, checkpoint.y - node.y) for node in plan.nodes])
+def _landmarks(plan: Plan, places: Floats, checkpoint: Checkpoint) -> str:
+    """Two near nodes, in sight if possible, whose tapes cross at a wide angle."""
+    offsets = (checkpoint.x, checkpoint.y) - places
+    near = np.argsort(np.hypot(*offsets.T), kind="stable")[:LANDMARKS_TRIED]
+    offsets, ids = offsets[near], [plan.nodes[index].id for index in near]
+    tapes = shapely.linestrings(np.stack([places[near], places[near] + offsets], axis=1))
+    lengths_m, bearings = np.hypot(*offsets.T), np.arctan2(*offsets.T)
+    effort = lengths_m * np.where(shapely.intersects(plan.site.obstacles, tapes), 10, 1)
+    first = int(effort.argmin())
+    second = int((effort / np.abs(np.sin(bearings - bearings[first])).clip(1e-9)).argmin())
     return "; ".join(
-        f"{metres(math.hypot(*offsets[index]))} {_direction(plan, *offsets[index])} from {plan.nodes[index].id}"
-        for index in np.argsort(np.hypot(*offsets.T), kind="stable")[:2]
+        f"{lengths_m[index]:.1f} m {_direction(plan, *offsets[index])} from {ids[index]}"
+        for index in dict.fromkeys([first, second])
     )

@@ -40,14 +40,14 @@ def _html(plan: Plan, route: list[Step], simulated: bool) -> str:
         rows.append(
             Row([str(step.number), at.id, step.way, step.landmarks, step.coordinates, str(at.marker), "☐"], [key])
         )
-    titles = ("Stop", "Checkpoint", "Way", "From the nearest nodes", "Coordinates", "Own marker", "Done")
+    titles = ("Stop", "Checkpoint", "Way", "By tape from the nodes", "Coordinates", "Own marker", "Done")
     note = "Carry one marker to every stop, or lay out each stop’s own. Distances are from the nodes’ planned places."
     template = environment(Path(__file__).parent / "templates").get_template("route.html")
     return template.render(
         site=plan.site,
         simulated=simulated,
         length_m=route_length_m(route),
-        map=Map(frame, [zones_layer(frame), plan_layer(frame, plan), way_layer(frame, route, pins)]),
+        map=Map(frame, [zones_layer(frame), plan_layer(frame, plan), way_layer(frame, route, pins)], labelled=True),
         stops=Table("Stops", [Column(title) for title in titles], rows, note),
     )
 

@@ -45,7 +45,7 @@ def test_each_step_can_be_a_command_of_its_own(run, cli):
     first = cli("survey", "status", run, "--json").json["next"]
     assert cli("survey", "place", run, "--marker", 9, "--json").json["standing"] == {first: 9}
     assert cli("survey", "lift", run, "--json").json["standing"] == {}
-    assert "w01: skipped. A dog." in cli("survey", "skip", run, "w01", "--reason", "A dog").out
+    assert "w01: skipped (A dog)." in cli("survey", "skip", run, "w01", "--reason", "A dog").out
     assert cli("survey", "place", run, "--each", "--json").json["standing"] == {
         "c001": 0,
         "c002": 1,

@@ -27,7 +27,7 @@ def test_a_guided_walk_shows_who_sees_the_marker_and_ends_in_a_pass(tmp_path):
     with running(tmp_path, acceptance=0.5, weak=1) as (fleet, surveyor):
         said = walk(fleet, surveyor, [""] * 20)
         fleet.advance(20)
-    assert said.count(f"3 of 3 needed: {', '.join(CAMERAS)}") == 6
+    assert said.count(f"s  Needs 3, seen by 3: {', '.join(CAMERAS)}") == 6
     assert "No stop is left. 6 stops: 6 covered. At least" in said
     assert judge_run(tmp_path).verdict == "pass"
 
@@ -58,7 +58,7 @@ def test_a_redo_mends_a_required_place_but_only_disputes_a_random_one(tmp_path):
 def test_a_blind_camera_is_named(tmp_path):
     with running(tmp_path, [f"blind:{CAMERAS[0]}"], size=1, weak=0) as (fleet, surveyor):
         said = walk(fleet, surveyor, [""])
-    assert "2 of 3 needed" in said
+    assert "missed. Needs 3, seen by 2" in said
     assert f"Not seen by {CAMERAS[0]}." in said
 
 

@@ -55,25 +55,33 @@ class Comparison(Model):
 def compare(before: Report, after: Report) -> Comparison:
     """Nodes and links are matched by id, and checkpoints by place, since two surveys reuse the same ids."""
     changes = [*_checks(before, after), *_nodes(before, after), *_stops(before, after), *_links(before, after)]
-    old, new = (
-        {(each.kind, each.nodes[:2] * (each.radius_m is None)): each.title for each in r.findings}
-        for r in (before, after)
-    )
+    old, new = _findings(before), _findings(after)
     return Comparison(
         before=before.verdict,
         after=after.verdict,
         simulated=before.simulated or after.simulated,
         cautions=tuple(_cautions(before, after)),
-        figures=tuple(
-            FigurePair(
-                name=a.name, basis=b.basis if a.basis == "unmeasured" else a.basis, before=a.value, after=b.value
-            )
-            for a, b in zip(key_figures(before), key_figures(after), strict=True)
-        ),
+        figures=tuple(_figures(before, after)),
         changes=tuple(sorted(changes, key=lambda change: ("worse", "better", "other").index(change.trend))),
         findings_gone=tuple(title for key, title in old.items() if key not in new),
         findings_new=tuple(title for key, title in new.items() if key not in old),
     )
+
+
+def _findings(report: Report) -> dict[tuple[str, ...], str]:
+    """Titles by what they are about. A short radius is one finding, whichever nodes showed it."""
+    return {
+        (each.kind, *(() if each.kind in ("radio", "sense") else sorted(each.nodes))): each.title
+        for each in report.findings
+    }
+
+
+def _figures(before: Report, after: Report) -> Iterator[FigurePair]:
+    old = {figure.name: figure for figure in key_figures(before)}
+    for new in key_figures(after):
+        if was := old.get(new.name):
+            basis = new.basis if was.basis == "unmeasured" else was.basis
+            yield FigurePair(name=new.name, basis=basis, before=was.value, after=new.value)
 
 
 def _cautions(before: Report, after: Report) -> Iterator[str]:
@@ -138,7 +146,7 @@ def _stops(before: Report, after: Report) -> Iterator[Change]:
         for r in (before, after)
     )
     for place, stop in new.items():
-        if place in old:
+        if place in old and "pending" not in (old[place].state, stop.state):
             yield from _change("checkpoint", (stop.checkpoint.id,), old[place].state, stop.state)
 
 
@@ -167,7 +175,7 @@ def changes_table(comparison: Comparison) -> Table:
         )
         for each in comparison.changes
     ]
-    note = "Worse first. Checkpoints are compared only where both runs had one at the same place."
+    note = "Worse first. Checkpoints are compared only where both runs visited the same place."
     return Table("Changes", [Column(title, kind=kind) for title, kind in titles.items()], rows, note)
 
 

@@ -25,6 +25,7 @@ LEGEND = {
     "planned-sensor": "Sensor",
     "planned-relay": "Relay",
     "heading": "Camera heading",
+    "in-view": "Should be covered",
     "given-up": "Given up by the plan",
     "uncovered": "Lost as built",
     "planned-link": "In range on the map",
@@ -35,8 +36,8 @@ LEGEND = {
     "unmeasured-link": "Unmeasured",
     "sensor": "Sensor, working",
     "relay": "Relay, working",
-    "unplaced-sensor": "Sensor, working, place unmeasured",
-    "unplaced-relay": "Relay, working, place unmeasured",
+    "unplaced-sensor": "Sensor, place unmeasured",
+    "unplaced-relay": "Relay, place unmeasured",
     "misplaced": "Misplaced",
     "blind": "Blind",
     "dead": "Dead",
@@ -155,6 +156,7 @@ class Map:
     layers: Sequence[Layer] = field(default_factory=tuple)
     simulated: bool = False
     name: str = "map"
+    labelled: bool = False  # Label whatever fits, however crowded the map is.
 
     @property
     def ground(self) -> tuple[Stroke, Stroke]:

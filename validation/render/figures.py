@@ -17,7 +17,6 @@ class Figure:
 
 
 def key_figures(report: Report) -> list[Figure]:
-    """Every report gives the same names in the same order, so that two can be laid side by side."""
     return [*_measured(report), *_predicted(report), *_unmeasured(report)]
 
 
@@ -41,6 +40,8 @@ def _measured(report: Report) -> list[Figure]:
         "Locating error, 95th percentile": locating and metres(locating.p95_error_m),
         "Markers within the stated error": locating and percent(locating.within_stated_error),
     }
+    if network.base is None:
+        del values["Most hops to the base station"]
     return [
         Figure(name, str(value or UNMEASURED), "measured" if value else "unmeasured") for name, value in values.items()
     ]

@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 from typing import get_args
 
 import shapely
+from networkx.utils import UnionFind
 
 from planner.plan import Plan
 from planner.site import ZoneKind
@@ -22,8 +23,8 @@ def report_map(report: Report, name: str = "map") -> Map:
     in_range = [(planned[link.a], planned[link.b]) for link in report.links if link.planned]
     suspects = shapely.union_all([finding.area for finding in report.findings if finding.area is not None])
     layers = [
-        zones_layer(frame),
         _coverage_layer(frame, report),
+        zones_layer(frame),
         Layer(
             "planned-links",
             "Planned links",
@@ -81,16 +82,27 @@ def plan_layer(frame: Frame, plan: Plan) -> Layer:
 def _coverage_layer(frame: Frame, report: Report) -> Layer:
     given_up = shapely.make_valid(report.coverage.predicted_uncovered)
     lost = shapely.make_valid(report.as_built.predicted_uncovered).difference(given_up)
-    return Layer(
-        "coverage", "Coverage gaps", "predicted", [frame.area("given-up", given_up), frame.area("uncovered", lost)]
-    )
+    areas = {"in-view": frame.site.ground, "given-up": given_up, "uncovered": lost}  # The gaps are painted over.
+    return Layer("coverage", "Coverage", "predicted", [frame.area(style, area) for style, area in areas.items()])
+
+
+def links_that_matter(links: Sequence[Link]) -> list[Link]:
+    """Without the poor links at the edge of range that neither the plan nor the network depends on."""
+    group = UnionFind()
+    for link in links:
+        if link.state == "good":
+            group.union(link.a, link.b)
+    return [
+        link
+        for link in links
+        if link.planned or link.state == "good" or (link.state == "marginal" and group[link.a] != group[link.b])
+    ]
 
 
 def links_layer(frame: Frame, links: Sequence[Link], places: Places) -> Layer:
-    """A link that the plan did not count on is drawn only if it is good: poor ones at the edge of range are noise."""
-    strokes = []
+    strokes, drawn = [], links_that_matter(links)
     for state in ("good", "unmeasured", "marginal", "one_way", "down"):
-        chosen = [link for link in links if link.state == state and (link.planned or state == "good")]
+        chosen = [link for link in drawn if link.state == state]
         style = "unmeasured-link" if state == "unmeasured" else state
         strokes.append(frame.lines(style, [(places[link.a], places[link.b]) for link in chosen], counted=True))
     return Layer("links", "Measured links", "measured", strokes)
@@ -163,7 +175,7 @@ def stops_layer(frame: Frame, stops: Sequence[Stop], places: Places) -> Layer:
         pins.append(
             Pin(stop.state, frame.at(point.x, point.y), stop_key(point.id), point.id, _stop_text(stop), urgent, details)
         )
-    return Layer("checkpoints", "Checkpoints", "measured", [frame.lines("unseen", unseen)], pins)
+    return Layer("checkpoints", "Checkpoints", "measured", [frame.lines("unseen", unseen, counted=True)], pins)
 
 
 def _stop_text(stop: Stop) -> str:

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from validation.render.drawing import node_key, stop_key
-from validation.render.layers import cut_off, failed_viewers
+from validation.render.layers import cut_off, failed_viewers, links_that_matter
 from validation.render.words import UNMEASURED, listed, metres, percent
 from validation.report import Link, NodeResult, Report, Stop
 
@@ -81,7 +81,7 @@ def _stop_row(stop: Stop) -> Row:
         point.kind,
         f"{len(stop.seen_by)} / {point.need}" if visited else UNMEASURED,
         str(len(stop.predicted_viewers)),
-        listed(stop.seen_by, 6) if visited else "",
+        listed(stop.seen_by, 5) if visited else "",
         metres(stop.locate_error_m),
         f"{point.x:.1f}, {point.y:.1f}",
         "; ".join(filter(None, remarks)),
@@ -143,17 +143,14 @@ def _links(report: Report) -> Table:
     ]
     remarks = {frozenset(pair): "its loss would split the network" for pair in report.network.bridges}
     remarks |= {frozenset(pair): "would join two partitions" for pair in report.network.cut_links}
-    planned, extra = (
-        _by_urgency(
-            [
-                _link_row(link, remarks.get(frozenset((link.a, link.b)), ""))
-                for link in report.links
-                if link.planned is wanted
-            ]
+    needed = {(link.a, link.b) for link in links_that_matter(report.links)}
+    first, rest = list[Row](), list[Row]()
+    for link in report.links:
+        (first if (link.a, link.b) in needed else rest).append(
+            _link_row(link, remarks.get(frozenset((link.a, link.b)), ""))
         )
-        for wanted in (True, False)
-    )
-    return Table("Links", columns, planned + extra, "Planned links come first, then other pairs that heard each other.")
+    note = "Poor links that neither the plan nor the network depends on come last, and are not on the map."
+    return Table("Links", columns, _by_urgency(first) + rest, note * bool(rest))
 
 
 def _link_row(link: Link, remark: str) -> Row:

@@ -23,7 +23,13 @@ def percent(share: float | None, *, up: bool = False) -> str:
 
 
 def metres(length_m: float | None) -> str:
-    return UNMEASURED if length_m is None else words.metres(length_m)
+    """
+    >>> metres(0.034), metres(7), metres(3472)
+    ('0.03 m', '7.0 m', '3,472 m')
+    """
+    if length_m is None:
+        return UNMEASURED
+    return f"{length_m:.2f} m" if length_m < 0.995 else words.metres(length_m)
 
 
 def duration(seconds: float) -> str:

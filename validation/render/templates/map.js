@@ -32,7 +32,7 @@ class SiteMap {
 
   wholeUnit() {
     const { width, height } = this.box();
-    return Math.max(this.width / Math.max(width - 36, 1), this.height / Math.max(height - 52, 1));
+    return Math.max(this.width / Math.max(width - 36, 1), this.height / Math.max(height - 70, 1));
   }
 
   fit() {
@@ -72,7 +72,7 @@ class SiteMap {
     canvas.classList.toggle("zoomed", !this.whole);
     canvas.style.setProperty("--unit", unit);
     canvas.style.setProperty("--size", clamp(room / 42, 0.3, 1.15));
-    canvas.style.setProperty("--alarm", clamp(alarmRoom / 55, 0.4, 1.15));
+    canvas.style.setProperty("--alarm", clamp(alarmRoom / 100, 0.45, 1.15));
     for (const hatch of canvas.querySelectorAll("[data-scaled]")) {
       hatch.setAttribute("patternTransform", `rotate(45) scale(${unit})`);
     }
@@ -81,7 +81,8 @@ class SiteMap {
     const bar = this.figure.querySelector(".scale span");
     bar.style.width = `${metres / unit}px`;
     bar.textContent = metres < 1000 ? `${Number(metres.toPrecision(1))} m` : `${metres / 1000} km`;
-    this.label(view, room > 55, alarmRoom > 30);
+    const labelled = "labelled" in this.figure.dataset;
+    this.label(view, labelled ? 3 * room : room, labelled || alarmRoom > 60);
   }
 
   visible() {
@@ -89,14 +90,15 @@ class SiteMap {
   }
 
   /** Labels as many symbols as fit without overlap: the selected ones first, then the urgent ones. */
-  label([left, top], roomForAll, roomForUrgent) {
+  label([left, top], room, roomForUrgent) {
     const { width, height } = this.box();
     const onScreen = this.visible()
       .map((pin) => ({ ...pin, px: (pin.x - left) / this.unit, py: (pin.y - top) / this.unit }))
       .filter(({ label, px, py }) => label && px > 0 && px < width && py > 0 && py < height);
     const rank = (pin) => (this.selected.has(pin.key) ? 2 : pin.urgent && roomForUrgent ? 1 : 0);
-    const wanted = onScreen.filter((pin) => roomForAll || rank(pin)).sort((a, b) => rank(b) - rank(a)).slice(0, 600);
-    const taken = wanted.map(({ px, py }) => [px - 6, py - 6, 12, 12]);
+    const roomFor = (pin) => room > (pin.key.startsWith("node:") ? 55 : 110);
+    const wanted = onScreen.filter((pin) => roomFor(pin) || rank(pin)).sort((a, b) => rank(b) - rank(a)).slice(0, 600);
+    const taken = wanted.map(({ px, py }) => [px - 5, py - 5, 10, 10]);
     const free = ([x, y, w, h]) => x > 0 && x + w < width && y > 0 && y + h < height &&
       !taken.some(([a, b, c, d]) => x < a + c && a < x + w && y < b + d && b < y + h);
     const group = this.canvas.querySelector(".labels");
@@ -108,7 +110,8 @@ class SiteMap {
       done.add(pin.key);
       const words = pin.label.length > 20 ? `${pin.label.slice(0, 19)}…` : pin.label;
       const w = words.length * (rank(pin) ? 7 : 6.2);
-      const spot = [[11, -6], [-11 - w, -6], [-w / 2, -22], [-w / 2, 10]]
+      const gap = 3 + 8 * this.canvas.style.getPropertyValue(pin.urgent ? "--alarm" : "--size");
+      const spot = [[gap, -6], [-gap - w, -6], [-w / 2, -12 - gap], [-w / 2, gap]]
         .map(([dx, dy]) => [pin.px + dx, pin.py + dy, w, 12]).find(free);
       if (!spot) continue;
       taken.push(spot);

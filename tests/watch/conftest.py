@@ -1,0 +1,1 @@
+from tests.render.browser import browser, page  # noqa: F401
