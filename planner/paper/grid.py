@@ -7,10 +7,11 @@ from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import ndimage
 
 Bools = NDArray[np.bool_]
 Ints = NDArray[np.int64]
-Floats = NDArray[np.float64]
+Floats = NDArray[np.floating]
 
 CORNERS = np.array([(0, 0), (1, 0), (1, 1), (0, 1)])
 MARGIN = 0.01  # What every continuous position keeps clear of walls, shadows and the end of its ranges.
@@ -27,6 +28,11 @@ class Grid:
     @cached_property
     def open_cells(self) -> Ints:
         return np.argwhere(self.open)
+
+    @cached_property
+    def walls(self) -> Bools:
+        """The blocked cells at the rim of an obstacle. Those within hide nothing more."""
+        return self.blocked & ~ndimage.binary_erosion(self.blocked, np.ones((3, 3)), border_value=1)
 
     @property
     def centres(self) -> Floats:

@@ -39,8 +39,9 @@ class Tally:
     """What a run came to, over all its sensor types."""
 
     subproblems: int = 0
-    unfinished: int = 0  # Sub-problems that the greedy rule had to answer.
+    unfinished: int = 0  # Sub-problems that the solver gave no answer to.
     cut_short: bool = False  # Did the deadline or Ctrl-C end any stage?
+    all_greedy: bool = False  # Is no sensor of the plan the solver's?
     seam_savings: int = 0
     bounds: list[int | None] = field(default_factory=list)
     work: Work = field(default_factory=Work)
@@ -83,6 +84,10 @@ class Cover:
         if recipe.side and recipe.coverage_repair and self._k > 1:
             self._raise_to(1, control.limited_to(control.remaining_s / 2))
         self._raise_to(self._k, control)
+        rest = greedy_cover(self._grid, self._device, self._lack(self._have, self._k), recipe.anywhere)
+        if control.remaining_s == 0:
+            return np.vstack([self._points, rest])
+        self._add(rest)
         if recipe.side and recipe.seam_repair and len(self._areas) > 1:
             before = len(self._points)
             control.say(f"Solving the seams between sub-areas again, from {before} sensors.")
@@ -107,8 +112,6 @@ class Cover:
                 self._tally.unfinished += 1
             else:
                 self._add(answer.points)
-        if (need := self._lack(self._have, level)).any():
-            self._add(greedy_cover(self._grid, self._device, need, self._recipe.anywhere))
 
     def _thin(self, areas: Sequence[Area], control: Control) -> None:
         """Take the sensors out of each area, and ask for fewer that do their work."""
@@ -177,7 +180,7 @@ def _impossible(recipe: Recipe) -> InfeasibleError:
     within = "" if recipe.budget is None else f" within the budget of {recipe.budget} nodes"
     if recipe.connect == "laplacian":
         return InfeasibleError(
-            f"the Laplacian relaxation has no plan{within}: it needs every node to hear half of all the others",
+            f"the Laplacian relaxation finds no plan{within}: it needs every node to hear half of all the others",
             "Use --milp-connectivity flow, which is exact, or steiner",
         )
     return InfeasibleError(f"the MILP has no cover of the raster{within}", "Raise --budget, or use --method search")

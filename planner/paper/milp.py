@@ -10,30 +10,53 @@ from dataclasses import replace
 import numpy as np
 import pulp
 
-from planner.paper.grid import Ints
+from planner.paper.grid import Bools, Ints, far_distance
 from planner.paper.sight import cover_matrix
 from planner.paper.steiner import Network, repair
-from planner.paper.subproblem import Answer, Subproblem, Work, greedy_counts
+from planner.paper.subproblem import Answer, Subproblem, Work
 
 BRANCHES = 200  # Nodes of HiGHS's search tree, at effort 1.
+JOINT_BRANCHES = 20_000
+LAPLACIAN_NODES = 200  # Its big-M rows need a budget N; this is N where none is given.
 
 
 def solve(problem: Subproblem) -> Answer:
     started_cpu_s, deadline = time.thread_time(), time.monotonic() + problem.seconds
-    model = _Model(problem)
-    if problem.connect == "laplacian":
-        model.require_dominant_laplacian()
-    elif problem.connect == "flow":
-        model.require_flow()
-    answer = model.solve(deadline - time.monotonic())
-    points = answer.points
-    if points is not None and problem.connect == "steiner":
-        network = Network(points, np.full(len(points), problem.device.radio), anywhere=True)
-        relays = repair(problem.grid, network, problem.device.radio)
-        points = points if relays is None else np.vstack([points, relays])
-    return replace(
-        answer, points=points, work=Work(time.thread_time() - started_cpu_s), late=time.monotonic() > deadline
-    )
+    solver = {"laplacian": _by_laplacian, "flow": _by_flow}.get(problem.connect or "", _by_repair)
+    answer = solver(problem, deadline)
+    return replace(answer, work=Work(time.thread_time() - started_cpu_s), late=time.monotonic() > deadline)
+
+
+def _by_repair(problem: Subproblem, deadline: float) -> Answer:
+    """Coverage alone, and then Steiner relays if a network is asked for."""
+    answer = _Model(problem).solve(deadline, BRANCHES)
+    if answer.points is None or problem.connect is None:
+        return answer
+    network = Network(answer.points, np.full(len(answer.points), problem.device.radio), anywhere=True)
+    relays = repair(problem.grid, network, problem.device.radio)
+    return answer if relays is None else replace(answer, points=np.vstack([answer.points, relays]))
+
+
+def _by_laplacian(problem: Subproblem, deadline: float) -> Answer:
+    model = _Model(problem, most_per_cell=problem.budget or LAPLACIAN_NODES)
+    if not model.fits_two_hops():
+        return Answer("impossible")
+    model.require_dominant_laplacian(problem.budget or LAPLACIAN_NODES)
+    return model.solve(deadline, JOINT_BRANCHES)
+
+
+def _by_flow(problem: Subproblem, deadline: float) -> Answer:
+    """The repaired cover is a solution already, so HiGHS is asked for one with fewer nodes."""
+    repaired = _by_repair(problem, deadline)
+    if repaired.points is None or repaired.bound == len(repaired.points):
+        return repaired
+    most = min(len(repaired.points) - 1, problem.budget or len(repaired.points))
+    model = _Model(replace(problem, budget=most))
+    model.require_flow(most)
+    answer = model.solve(deadline, JOINT_BRANCHES)
+    if answer.status == "impossible":
+        return answer if most + 1 < len(repaired.points) else replace(repaired, bound=most + 1)
+    return repaired if answer.points is None else answer
 
 
 def _total(variables: Iterable[pulp.LpVariable]) -> pulp.LpAffineExpression:
@@ -41,15 +64,13 @@ def _total(variables: Iterable[pulp.LpVariable]) -> pulp.LpAffineExpression:
 
 
 class _Model:
-    def __init__(self, problem: Subproblem) -> None:
+    def __init__(self, problem: Subproblem, most_per_cell: int | None = None) -> None:
         self._problem = problem
-        matrix = cover_matrix(problem.grid, problem.device, problem.cells, anywhere=True)
-        self._greedy = greedy_counts(matrix, problem.need)
-        rows = matrix.tocsr()
+        rows = self._sight = cover_matrix(problem.grid, problem.device, problem.cells, anywhere=True).tocsr()
         self._viewers: list[Ints] = np.split(rows.indices, rows.indptr[1:-1])
         self._lp = pulp.LpProblem("cover", pulp.LpMinimize)
-        most = None if problem.connect == "laplacian" else int(problem.need.max())
-        self._counts = [self._lp.add_variable(f"n{cell}", 0, most, pulp.LpInteger) for cell in range(matrix.shape[1])]
+        most = most_per_cell or int(problem.need.max())
+        self._counts = [self._lp.add_variable(f"n{cell}", 0, most, pulp.LpInteger) for cell in range(rows.shape[1])]
         self._lp += _total(self._counts)
         for viewers, need in zip(self._viewers, problem.need.tolist(), strict=True):
             self._lp += self._count_in(viewers) >= need
@@ -59,20 +80,26 @@ class _Model:
     def _count_in(self, cells: Iterable[int]) -> pulp.LpAffineExpression:
         return _total(self._counts[cell] for cell in cells)
 
-    def _radio_graph(self) -> tuple[list[list[int]], list[pulp.LpVariable]]:
-        """Each cell's neighbours in G_c, and a variable that is 1 exactly if the cell holds a node."""
-        centres = self._problem.grid.centres
-        neighbours: list[list[int]] = [[] for _ in centres]
-        for a, b in Network(centres, np.full(len(centres), self._problem.device.radio), anywhere=True).links().tolist():
-            neighbours[a].append(b)
-            neighbours[b].append(a)
-        return neighbours, [self._lp.add_variable(f"used{cell}", cat=pulp.LpBinary) for cell in range(len(centres))]
+    def _in_range(self) -> Bools:
+        """G_c, as a matrix whose diagonal is true."""
+        cells = self._problem.grid.open_cells
+        return far_distance(cells[:, None], cells[None]) <= self._problem.device.radio
 
-    def require_dominant_laplacian(self) -> None:
+    def _radio_graph(self) -> tuple[list[list[int]], list[pulp.LpVariable]]:
+        """Each cell's neighbours in G_c, and a variable for whether the cell holds a node."""
+        neighbours = [[b for b in np.flatnonzero(row).tolist() if b != a] for a, row in enumerate(self._in_range())]
+        return neighbours, [self._lp.add_variable(f"used{a}", cat=pulp.LpBinary) for a in range(len(neighbours))]
+
+    def fits_two_hops(self) -> bool:
+        """Two nodes that each hear half of the rest are linked, or share a neighbour. So the Laplacian relaxation has
+        no solution if some two cells have no viewers that near each other. HiGHS is very slow to prove that."""
+        one_hop = self._sight.astype(float) @ self._in_range().astype(float)
+        return bool((one_hop @ one_hop.T > 0).all())
+
+    def require_dominant_laplacian(self, most: int) -> None:
         """The paper's relaxation. n nodes are connected exactly if L + μ 11ᵀ − ε I is positive semidefinite for some
         μ, ε > 0. That matrix is diagonally dominant exactly if every node has at least (n − 1) / 2 neighbours."""
         neighbours, used = self._radio_graph()
-        most = self._problem.budget or 4 * int(self._greedy.sum())
         everyone = self._lp.add_variable("n", 0, most)
         self._lp += _total(self._counts) == everyone
         for cell, near in enumerate(neighbours):
@@ -80,14 +107,10 @@ class _Model:
             self._lp += self._counts[cell] <= most * used[cell]
             self._lp += 2 * degree >= everyone - 1 - (most + 1) * (1 - used[cell])
 
-    def require_flow(self) -> None:
+    def require_flow(self, most: int) -> None:
         """Exact: one root sends a unit to every cell in use, along links that leave cells in use. The root is among
         the viewers of the cell that has the fewest, since one of those is in use."""
         neighbours, used = self._radio_graph()
-        points = np.repeat(self._problem.grid.centres, self._greedy, axis=0)
-        radio = self._problem.device.radio
-        relays = repair(self._problem.grid, Network(points, np.full(len(points), radio), anywhere=True), radio)
-        most = len(used) if relays is None else len(points) + len(relays)
         flow = {(a, b): self._lp.add_variable(f"f{a}_{b}", 0) for a, near in enumerate(neighbours) for b in near}
         root = {cell: self._lp.add_variable(f"root{cell}", cat=pulp.LpBinary) for cell in min(self._viewers, key=len)}
         self._lp += _total(root.values()) == 1
@@ -98,12 +121,11 @@ class _Model:
             self._lp += sent <= most * used[cell]
             self._lp += received - sent + most * root.get(cell, 0) >= used[cell]
 
-    def solve(self, seconds: float) -> Answer:
+    def solve(self, deadline: float, branches: int) -> Answer:
         """PuLP calls a time-out "Optimal", so the outcome is read from HiGHS itself."""
         problem = self._problem
-        branches = BRANCHES * (1 if problem.connect in (None, "steiner") else 100)
         limits = {"mip_max_nodes": math.ceil(branches * problem.effort), "random_seed": problem.seed % 2**31}
-        highs = pulp.HiGHS(msg=False, threads=1, timeLimit=max(seconds, 0.01), **limits)
+        highs = pulp.HiGHS(msg=False, threads=1, timeLimit=max(deadline - time.monotonic(), 0.01), **limits)
         highs.createAndConfigureSolver(self._lp)
         highs.buildSolverModel(self._lp)
         highs.callSolver(self._lp)

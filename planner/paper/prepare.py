@@ -13,7 +13,7 @@ from planner.errors import InfeasibleError, InputError
 from planner.paper import milp
 from planner.paper.grid import Bools, Device, Grid
 from planner.paper.hierarchy import Recipe
-from planner.paper.raster import CHI, Raster, default_cell_m, rasterise, table_5
+from planner.paper.raster import CHI, Raster, beta, default_cell_m, rasterise, table_5
 from planner.paper.smc import cover
 from planner.paper.steiner import reachable
 from planner.paper.subproblem import Connect
@@ -48,15 +48,6 @@ class Setup:
         return max(device.radio for device in self.devices)
 
 
-def beta(requirements: Requirements) -> float:
-    """The radio radius over the sensing radius; of several sensor types, the least."""
-    return min(kind.radio_m / kind.sense_m for kind in requirements.sensors)
-
-
-def least_radius_m(requirements: Requirements) -> float:
-    return min(min(kind.sense_m, kind.radio_m) for kind in requirements.sensors)
-
-
 def device_of(kind: SensorType, cell_m: float, anywhere: bool = False) -> Device:
     """Exact positions leave room for rounding on the way back to metres; the MILP's stand well inside their cells."""
     radio = kind.radio_m / cell_m * (1 + 1e-9 if anywhere else 1 - 1e-7)
@@ -65,7 +56,7 @@ def device_of(kind: SensorType, cell_m: float, anywhere: bool = False) -> Device
 
 def set_up(site: Site, requirements: Requirements, options: Options) -> Setup:
     _refuse_unsupported(site, requirements, options)
-    raster = rasterise(site, options.cell_m or default_cell_m(site, least_radius_m(requirements)))
+    raster = rasterise(site, options.cell_m or default_cell_m(site, requirements))
     open_cells, notes = int(raster.grid.open.sum()), []
     method: Literal["milp", "smc"] = "milp" if options.method == "milp" else "smc"
     if options.method == "paper":
@@ -167,7 +158,7 @@ def _recipe(method: str, device: Device, open_cells: int, requirements: Requirem
         anywhere=method == "milp",
         side=side or None,
         coverage_repair=options.coverage_repair,
-        seam_repair=getattr(options, "seam_repair", True) and options.coverage_repair and not options.connect_subareas,
+        seam_repair=options.seam_repair and options.coverage_repair and not options.connect_subareas,
         connect=connect,
         budget=requirements.budget,
         effort=options.effort or 1.0,

@@ -12,6 +12,7 @@ from scipy import ndimage
 from planner.errors import InputError
 from planner.paper.grid import Bools, Floats, Grid
 from planner.readers.cellmap import outline_cells
+from planner.request import Requirements
 from planner.site import Site
 
 MAX_CELLS = 300_000
@@ -58,9 +59,15 @@ def dispersion(occupied: Bools) -> float:
     return float(around[occupied].mean() - 1) if occupied.any() else 0.0
 
 
-def default_cell_m(site: Site, least_radius_m: float = PAPER_RADIUS_M) -> float:
-    """A cell map's own cell; elsewhere, the paper's ratio of cell to radius."""
-    return site.cell_m or least_radius_m * PAPER_CELL_M / PAPER_RADIUS_M
+def beta(requirements: Requirements) -> float:
+    """The radio radius over the sensing radius; of several sensor types, the least."""
+    return min(kind.radio_m / kind.sense_m for kind in requirements.sensors)
+
+
+def default_cell_m(site: Site, requirements: Requirements | None) -> float:
+    """A cell map's own cell; elsewhere, the paper's ratio of the cell to the least radius."""
+    radii_m = [min(kind.sense_m, kind.radio_m) for kind in requirements.sensors] if requirements else [PAPER_RADIUS_M]
+    return site.cell_m or min(radii_m) * PAPER_CELL_M / PAPER_RADIUS_M
 
 
 def rasterise(site: Site, cell_m: float) -> Raster:

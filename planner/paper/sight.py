@@ -57,7 +57,7 @@ def seen_from_point(grid: Grid, device: Device, point: Floats) -> Ints:
     """The open cells whose four corners a sensor at this very point covers."""
     cells = cells_near(grid.open, point, device.sense)
     cells = cells[_in_range(point, cells, device.sense)]
-    obstacles = cells_near(grid.blocked, point, device.sense)
+    obstacles = cells_near(grid.walls, point, device.sense)
     if device.line_of_sight and len(obstacles):
         return cells[clearance(point, cells, obstacles, device.sense).min(axis=1) >= CLEAR]
     return cells
@@ -85,7 +85,7 @@ def seen_from_cell(grid: Grid, device: Device, point: Floats) -> Ints:
     cells = cells_near(grid.open, home + 0.5, reach)
     if not device.line_of_sight:
         return cells
-    obstacles = cells_near(grid.blocked, home + 0.5, reach)
+    obstacles = cells_near(grid.walls, home + 0.5, reach)
     return cells[~_between((cells - home)[:, None], (obstacles - home)[None]).any(axis=1)]
 
 

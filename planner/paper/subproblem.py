@@ -78,6 +78,7 @@ def greedy_counts(matrix: sparse.csc_array, need: Ints) -> Ints:
 
 def greedy_cover(grid: Grid, device: Device, need: Ints, anywhere: bool) -> Floats:
     """Cell centres that meet a need given for the whole grid."""
-    cells = np.argwhere(need > 0)
+    if not len(cells := np.argwhere(need > 0)):
+        return np.empty((0, 2))
     counts = greedy_counts(cover_matrix(grid, device, cells, anywhere), need[need > 0])
     return np.repeat(grid.centres, counts, axis=0)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
 
@@ -16,8 +16,8 @@ from planner.executor import Workers
 from planner.links import positions
 from planner.paper.grid import Floats
 from planner.paper.hierarchy import Cover, Tally, coverage, task_seconds
-from planner.paper.prepare import Setup, beta, device_of, set_up
-from planner.paper.raster import Raster
+from planner.paper.prepare import Setup, device_of, set_up
+from planner.paper.raster import Raster, beta
 from planner.paper.smc import relays as smc_relays
 from planner.paper.steiner import Network, repair
 from planner.paper.subproblem import greedy_cover
@@ -50,28 +50,22 @@ def synthesise(site: Site, requirements: Requirements, options: Options, control
     started = time.monotonic()
     setup = set_up(site, requirements, options)
     if math.isinf(control.deadline):
-        control = control.limited_to(max(LEAST_DEFAULT_S, DEFAULT_S_PER_CELL[setup.method] * setup.grid.open.sum()))
+        default_s = max(LEAST_DEFAULT_S, DEFAULT_S_PER_CELL[setup.method] * len(setup.grid.open_cells))
+        control = control.limited_to(default_s * max(1, options.effort or 1))
     fallback = _greedy_layout(setup, requirements)
-    wind_up_s = 2 * (time.monotonic() - started)  # Finishing by the greedy rule takes about as long again.
-    tally = Tally()
-    with Workers(options.scheduler) as workers:
-        layout = _solved_layout(
-            setup, requirements, workers, tally, control.limited_to(control.remaining_s - wind_up_s)
-        )
-
-    notes = list(setup.notes)
-    if (tally.cut_short or tally.unfinished) and fallback.cost(requirements) < layout.cost(requirements):
-        layout, tally.unfinished = fallback, tally.subproblems
-    if tally.cut_short:
-        notes.append(f"The time limit or Ctrl-C cut {setup.method} short; this is the best valid plan so far.")
-    if tally.unfinished:
-        notes.append(
-            f"A greedy rule, not {setup.method}, placed the sensors of {tally.unfinished} of {tally.subproblems} "
-            "sub-problems. Raise --time-limit or --effort, or lower --subarea-cells."
-        )
+    wind_up_s = 1.5 * (time.monotonic() - started)  # Finishing by the greedy rule takes about as long again.
+    solving = control.limited_to(control.remaining_s - wind_up_s)
+    layout, tally = fallback, Tally(cut_short=solving.remaining_s == 0)
+    if not tally.cut_short:
+        with Workers(options.scheduler) as workers:
+            layout = _solved_layout(setup, requirements, workers, tally, solving)
+    if tally.cut_short or tally.unfinished:
+        layout = min(layout, fallback, key=lambda each: each.cost(requirements))
+    tally.all_greedy = layout is fallback or tally.unfinished == tally.subproblems
+    notes = [*setup.notes, *_solver_notes(setup.method, tally)]
     if requirements.budget is not None and layout.count > requirements.budget:
         raise InfeasibleError(
-            f"the best plan that {setup.method} found has {layout.count} nodes, over the budget of {requirements.budget}",
+            f"the best plan of {setup.method} has {layout.count} nodes, over the budget of {requirements.budget}",
             "Raise --budget, or use --method search",
         )
     nodes = _nodes(setup, requirements, layout)
@@ -83,6 +77,19 @@ def synthesise(site: Site, requirements: Requirements, options: Options, control
     details = _details(setup, requirements, nodes, tally)
     scope_of_bound = None if bound is None else BOUND_SCOPE
     return Solution(setup.method, nodes, bound, scope_of_bound, scope, notes=tuple(notes), details=details)
+
+
+def _solver_notes(method: str, tally: Tally) -> Iterator[str]:
+    advice = "Raise --time-limit or --effort, or lower --subarea-cells."
+    if tally.cut_short:
+        yield f"The time limit or Ctrl-C cut {method} short; this is the best valid plan so far."
+    if tally.all_greedy:
+        yield f"A greedy rule on the raster, not {method}, placed the sensors. {advice}"
+    elif tally.unfinished:
+        yield (
+            f"{method} left {tally.unfinished} of its {tally.subproblems} sub-problems unanswered; a later pass or a "
+            f"greedy rule covered their cells. {advice}"
+        )
 
 
 def _network(setup: Setup, sensors: Sequence[Floats]) -> Network:
@@ -166,7 +173,9 @@ def _raster_note(site: Site, requirements: Requirements, nodes: list[Node], rast
 
 def _lower_bound(setup: Setup, tally: Tally) -> int | None:
     """Only an undivided MILP proves one, and the Laplacian's holds only for its own needlessly dense networks."""
-    if any(recipe.side or recipe.connect == "laplacian" for recipe in setup.recipes) or None in tally.bounds:
+    if any(recipe.side or recipe.connect == "laplacian" for recipe in setup.recipes) or None in (
+        tally.bounds or [None]
+    ):
         return None
     return sum(bound or 0 for bound in tally.bounds)
 
@@ -192,7 +201,8 @@ def _details(setup: Setup, requirements: Requirements, nodes: list[Node], tally:
         "beta": round(beta(requirements), 3),
         "subarea_cells": [recipe.side or 0 for recipe in setup.recipes],
         "subproblems": tally.subproblems,
-        "greedy_subproblems": tally.unfinished,
+        "unanswered_subproblems": tally.unfinished,
+        "all_greedy": tally.all_greedy,
         "cut_short": tally.cut_short,
         "seam_savings": tally.seam_savings,
         "cell_redundancy": None if tally.cut_short else cell_redundancy(raster, requirements, nodes),

@@ -33,7 +33,7 @@ class Exclusions:
             cell, sense = self._cells[index], self._device.sense
             outer = sense / math.cos(math.pi / 4 / _ARC_STEPS)
             view = shapely.intersection_all(shapely.buffer(shapely.points(cell + CORNERS), outer, quad_segs=_ARC_STEPS))
-            walls = cells_near(self._grid.blocked, cell + 0.5, sense)[:, None] + CORNERS
+            walls = cells_near(self._grid.walls, cell + 0.5, sense)[:, None] + CORNERS
             rays = (walls[:, :, None] - (cell + CORNERS)).reshape(-1, 16, 2)
             ends = np.repeat(walls, 4, axis=1) + rays * math.ceil(2 * sense)
             shadows = shapely.convex_hull(shapely.linestrings(np.hstack([walls, ends])))

@@ -68,8 +68,8 @@ class Theory:
         stale = True
         for _ in range(MAX_SOLVES * count):
             if stale and not (possible := self.logic.check(list(assumed))):
-                core = assumed if possible is None else self.logic.core(assumed)
-                return Verdict(None, tuple(assumed[literal] for literal in core))
+                core = [] if possible is None else self.logic.core(assumed)
+                return Verdict(None, tuple(assumed[literal] for literal in core or assumed))
             sides = dict.fromkeys(self._picked(choice) for choice in choices)
             self.solves += 1
             placed = place(count, [*frame, *sides], list(cones))
@@ -125,7 +125,7 @@ class Theory:
         """For each node, the shadow that it stands deepest in, or else the closed cells that it stands on."""
         for node, point in enumerate(points):
             seen = [claim for claim in claims if isinstance(claim, Sees) and claim.node == node]
-            obstacles = cells_near(self._grid.blocked, point, self._device.sense) if seen else np.empty((0, 2), int)
+            obstacles = cells_near(self._grid.walls, point, self._device.sense) if seen else np.empty((0, 2), int)
             if self._device.line_of_sight and len(obstacles):
                 depth = clearance(point, np.array(seen)[:, 1:], obstacles, self._device.sense)
                 cell, obstacle = np.unravel_index(depth.argmin(), depth.shape)
