@@ -24,15 +24,18 @@ from validation.poses import Pose, find_poses
 from validation.radio import Beacons, Period, count_beacons, judged_period
 from validation.report import Coverage, Finding, InputHash, Locating, NodeResult, Report, Stop
 from validation.stops import Judged, StopJudge
+from validation.words import some
 
 
 class Analysis:
-    """Holds for the evidence as it was when first asked. `acceptance` replaces the survey's level."""
+    """Holds for the evidence as it was when first asked. `acceptance` and `base` are as for `judge_run`."""
 
-    def __init__(self, evidence: Evidence, acceptance: float | None = None) -> None:
+    def __init__(self, evidence: Evidence, acceptance: float | None = None, base: str | None = None) -> None:
         if acceptance is not None and not 0 < acceptance < 1:
             raise InputError(f"an acceptance level of {acceptance:g} is out of range", "Give a share such as 0.95")
-        self.evidence, self.prediction, self._acceptance = evidence, evidence.prediction, acceptance
+        if base is not None and base not in evidence.prediction.number:
+            raise InputError(f"the plan has no node '{base}'", f"Name one of {some(evidence.prediction.ids)}")
+        self.evidence, self.prediction, self._acceptance, self._base = evidence, evidence.prediction, acceptance, base
 
     @cached_property
     def observations(self) -> Observations:
@@ -53,7 +56,8 @@ class Analysis:
 
     @cached_property
     def network(self) -> NetworkResult:
-        return judge_network(self.prediction, self.beacons, self.period, np.array([pose.xy for pose in self.poses]))
+        xy = np.array([pose.xy for pose in self.poses])
+        return judge_network(self.prediction, self.beacons, self.period, xy, self._base)
 
     @cached_property
     def conditions(self) -> list[Condition]:
@@ -113,7 +117,7 @@ class Analysis:
                 hops=self.network.hops.get(node.id),
                 checkpoints_predicted=int(trials.expected[:, number].sum()),
                 checkpoints_seen=int((trials.expected & trials.counted)[:, number].sum()),
-                remarks=(*(condition.evidence if condition.state == "silent" else ()), *remarks(diary)),
+                remarks=(*(condition.evidence if condition.state == "silent" else ()), *remarks(diary), *pose.remarks),
             )
             for number, (node, pose, condition, diary) in enumerate(
                 zip(self.evidence.plan.nodes, self.poses, self.conditions, self.evidence.diaries, strict=True)
@@ -128,10 +132,9 @@ class Analysis:
         working = [node.state == "live" for node in self.nodes]
         built = self.case.built if all(working) else rebuilt(self.prediction, self.poses, working)
         as_built = describe_as_built(built, self.poses)
-        by_sight = plan.requirements.primary.line_of_sight
+        surveyed = coverage_criterion(coverage, plan.requirements.budget is not None), *place_criteria(self.stops)
         criteria = (
-            *([coverage_criterion(coverage, plan.requirements.budget is not None)] if by_sight else []),
-            *place_criteria(self.stops),
+            *(surveyed if plan.requirements.primary.line_of_sight else ()),
             *unmeasurable_types(self.prediction, waive),
             *self.network.criteria,
             summary.nodes_criterion(self.nodes, self.conditions, self.prediction.is_camera, self.findings),

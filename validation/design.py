@@ -23,6 +23,7 @@ ACCEPTANCE = 0.95
 LONGEST_DEFAULT_SAMPLE = 500
 FEWEST_WEAK, MOST_WEAK = 5, 40  # By default there are as many as it takes to test every camera, within these limits.
 WEAK_POOL = 3_000
+MOST_POOL_PAIRS = 10_000_000  # Of a point and a node, to bound the memory.
 Place = tuple[str, float, float]
 
 
@@ -131,7 +132,7 @@ def _numbered(plan: Plan, kind: CheckpointKind, points: Floats, earlier: Sequenc
 def _weakest(prediction: Prediction, sample: Floats, count: int | None, seed: int) -> Floats:
     """Places with no camera to spare and a needed one far off, spread out, and favouring cameras not tested yet."""
     plan = prediction.plan
-    pool = prediction.promised_points(WEAK_POOL, [seed, 1])
+    pool = prediction.promised_points(min(WEAK_POOL, MOST_POOL_PAIRS // len(plan.nodes)), [seed, 1])
     sees = prediction.viewers(pool)
     need = plan.site.need_at(pool, plan.requirements.primary.k)
     usable = (sees.sum(axis=1) >= need) & (need > 0)

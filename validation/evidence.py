@@ -27,7 +27,7 @@ class Table:
     """Rows of numbers that are appended one by one and read as named columns."""
 
     def __init__(self, columns: str, code: str = "d") -> None:
-        self._values = array(code)
+        self._values: array[float] = array(code)
         self._type = np.dtype([(name, code) for name in columns.split()])
         self._rows: np.ndarray = np.zeros(0, self._type)
         self.append = self._values.extend
@@ -42,11 +42,10 @@ class Table:
 
 @dataclass
 class Diary:
-    """What one node said of itself. Of repeated messages, the latest by time is kept, with its time."""
+    """What one node said of itself. `health` is the latest, with its time."""
 
     boots: dict[str, list[float]] = field(default_factory=dict)  # The first and last time of each.
     health: tuple[float, Health] | None = None
-    position: tuple[float, Position] | None = None
     stopped_s: float = -math.inf
     lost_s: float = -math.inf
     under_voltage: bool = False
@@ -70,11 +69,12 @@ class Evidence:
     def __init__(self, plan: Plan, *, simulated: bool = False, prediction: Prediction | None = None) -> None:
         self.plan = plan
         self.prediction = prediction or Prediction(plan)
-        self.survey = SurveyLog()
+        self.survey = SurveyLog(self.prediction.sense_m)
         self.diaries = [Diary() for _ in plan.nodes]
         self.looks = Table("node start end frames blank")
         self.marks = Table("node start end marker frames bearing size spread")
         self.things = Table("node start end label frames bearing size")
+        self.fixes = Table("node time lon lat error")
         self.labels: dict[str, int] = {}
         self.listens = Table("node start end sent heard")  # `heard` is how many rows of the next table are its own.
         self.heard = Table("sender received sent rssi", "f")
@@ -135,8 +135,7 @@ class Evidence:
                 diary.heartbeat_s = time_s - diary.health[0] if diary.health else 0.0
                 diary.health = time_s, body
         elif isinstance(body, Position):
-            if diary.position is None or time_s >= diary.position[0]:
-                diary.position = time_s, body
+            self.fixes.append((node, time_s, body.lon, body.lat, body.error_m))
         elif isinstance(body, Status):
             diary.replayed |= body.replayed
             if body.state == "stopped":

@@ -29,9 +29,15 @@ class NetworkResult:
     criteria: tuple[Criterion, ...]
 
 
-def judge_network(prediction: Prediction, beacons: Beacons, period: Period | None, xy: Floats) -> NetworkResult:
-    """Each slot is connected, split, or unmeasured: links without evidence would have to decide it."""
+def judge_network(
+    prediction: Prediction, beacons: Beacons, period: Period | None, xy: Floats, base: str | None = None
+) -> NetworkResult:
+    """Each slot is connected, split, or unmeasured: links without evidence would have to decide it.
+
+    Hops are counted to `base`, or else to the plan's base station. The plan's limit on them always means its own.
+    """
     ids, asked = prediction.ids, prediction.plan.requirements
+    base = base or asked.base
     connected = _connected(beacons, beacons.up)
     split = ~_connected(beacons, ~beacons.down)
     judged = connected | split | ~beacons.restarting.any(axis=1)
@@ -41,7 +47,7 @@ def judge_network(prediction: Prediction, beacons: Beacons, period: Period | Non
     parts = sorted(map(sorted, nx.connected_components(graph)), key=lambda part: (-len(part), part))
     part_of = {node: number for number, part in enumerate(parts) for node in part}
     lost = [link for link in links if link.planned and link.state in ("down", "one_way")]
-    hops = nx.single_source_shortest_path_length(graph, asked.base) if asked.base in graph else {}
+    hops = nx.single_source_shortest_path_length(graph, base) if base in graph else {}
     network = Network(
         partitions=tuple(map(tuple, parts)),
         uptime=float(connected[judged].mean()) if judged.any() else None,
@@ -50,10 +56,11 @@ def judge_network(prediction: Prediction, beacons: Beacons, period: Period | Non
         cut_links=tuple((link.a, link.b) for link in lost if part_of[link.a] != part_of[link.b]),
         single_points=tuple(sorted(nx.articulation_points(graph))),
         bridges=tuple(sorted(nx.bridges(graph))),
-        base=asked.base,
+        base=base,
         max_hops=max(hops.values()) if len(hops) == len(ids) else None,
     )
-    outcome, detail = _connectivity(network, links, split[judged], 2 * judged.sum() >= len(judged))
+    mostly_judged = 2 * judged.sum() >= len(judged) and judged[-2:].any()
+    outcome, detail = _connectivity(network, links, split[judged], bool(mostly_judged))
     criteria = (_criterion("connectivity", outcome, detail), *_limits(asked, ids, links))
     return NetworkResult(links, network, hops, criteria)
 
@@ -123,10 +130,11 @@ def _connectivity(network: Network, links: Sequence[Link], split: Bools, mostly_
         cut = f" Planned links that are cut: {some_pairs(network.cut_links)}." if network.cut_links else ""
         return "fail", f"The network is in {len(network.partitions)} parts. Outside the largest: {some(apart)}.{cut}"
     if split.mean() > 1 - REQUIRED_UPTIME + 1e-9:
-        flaky = [(link.a, link.b) for link in links if link.planned and link.uptime is not None and link.uptime < 1]
+        steady = _graph(ids, (link for link in links if link.uptime == 1))
+        flaky = [(link.a, link.b) for link in links if link.uptime and not nx.has_path(steady, link.a, link.b)]
         return "fail", (
             f"The network was split in {int(split.sum())} of {count(len(split), 'time slot')}, and must be whole in "
-            f"{percent(REQUIRED_UPTIME)}. Planned links that dropped out: {some_pairs(flaky)}."
+            f"{percent(REQUIRED_UPTIME)}. It depends on links that dropped out: {some_pairs(flaky)}."
         )
     if apart:
         return "unmeasured", f"Too few beacons show that {some(apart)} can reach the rest, both ways at once."

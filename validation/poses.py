@@ -13,11 +13,12 @@ import numpy as np
 from planner.site import Floats
 from validation.bearings import OUTLIER_SIGMAS, Rays, cross, turn_deg
 from validation.evidence import Evidence
-from validation.observations import Glimpse, Observations
+from validation.observations import Glimpse, Observations, groups
 from validation.prediction import Prediction
 from validation.report import Position
 
 GPS_CAUTION = 1.5  # Times a fix's 95 % radius, so that a fleet of hundreds raises no false alarm.
+RECENT_FIXES = 3
 FREEDOM_COST = 6.0  # What each fitted number must save in misfit. One outlier costs 9.
 SPARE_BEARINGS = 2  # A fitted pose vouches for sightings only if this many more agree than it has fitted numbers.
 
@@ -35,6 +36,7 @@ class Pose:
     fitted: int = 0  # How many of x, y and the turn were fitted to its own bearings.
     bearings: int = 0
     agreeing: int = 0
+    remarks: tuple[str, ...] = ()
 
     @property
     def xy(self) -> Floats:
@@ -50,22 +52,35 @@ def find_poses(evidence: Evidence, observations: Observations) -> list[Pose]:
     for glimpse in observations.glimpses:
         if glimpse.enough:  # One bearing for each checkpoint: a redo is no second witness.
             seen[glimpse.node][observations.visits[glimpse.visit].checkpoint] = glimpse
-    return [
-        _best_pose(
-            evidence.prediction, node, _measured(evidence, node), back_rays(observations, [*seen[node].values()])
-        )
-        for node in range(len(evidence.diaries))
-    ]
+    prediction, fixes = evidence.prediction, evidence.fixes.rows
+    own_fixes = {node: fixes[rows] for node, rows in groups(fixes["node"])}
+    poses = []
+    for node, name in enumerate(prediction.ids):
+        glimpses, history = [*seen[node].values()], own_fixes.get(node, fixes[:0])
+        measured, was_in_place = _gps(prediction, history, math.inf), False
+        if taped := evidence.survey.taped.get(name):
+            measured = Position(x=taped.x, y=taped.y, error_m=taped.error_m, source="tape")
+        elif measured and glimpses:
+            first_s = min(observations.visits[glimpse.visit].start_s for glimpse in glimpses)
+            then = _gps(prediction, history, first_s)
+            was_in_place = then is not None and not _at(prediction, node, then).misplaced
+        stated = _at(prediction, node, measured)
+        # Bearings from before a node was moved cannot vouch for where it stands now.
+        keep = was_in_place and stated.misplaced
+        poses.append(stated if keep else _best_pose(prediction, node, stated, back_rays(observations, glimpses)))
+    return poses
 
 
-def _measured(evidence: Evidence, node: int) -> Position | None:
-    if taped := evidence.survey.taped.get(evidence.prediction.ids[node]):
-        return Position(x=taped.x, y=taped.y, error_m=taped.error_m, source="tape")
-    georef, latest = evidence.plan.site.georef, evidence.diaries[node].position
-    if georef is None or latest is None:
+def _gps(prediction: Prediction, fixes: np.ndarray, until_s: float) -> Position | None:
+    """The median of the last few fixes by then, or the first, so that one wild fix moves nothing."""
+    georef = prediction.plan.site.georef
+    if georef is None or not len(fixes):
         return None
-    x, y = georef.to_xy(latest[1].lon, latest[1].lat)
-    return Position(x=x, y=y, error_m=latest[1].error_m, source="gps") if math.isfinite(x + y) else None
+    fixes = np.sort(fixes, order="time")
+    last = max(1, int(np.searchsorted(fixes["time"], until_s)))
+    recent = fixes[max(0, last - RECENT_FIXES) : last]
+    x, y = (float(np.median(axis)) for axis in georef.to_xy(recent["lon"].copy(), recent["lat"].copy()))
+    return Position(x=x, y=y, error_m=np.median(recent["error"]), source="gps") if math.isfinite(x + y) else None
 
 
 def back_rays(observations: Observations, glimpses: Sequence[Glimpse]) -> Rays:
@@ -91,8 +106,7 @@ def _at(prediction: Prediction, node: int, measured: Position | None) -> Pose:
     return Pose(measured.x, measured.y, measured.error_m, measured, misplaced)
 
 
-def _best_pose(prediction: Prediction, node: int, measured: Position | None, rays: Rays) -> Pose:
-    stated = _at(prediction, node, measured)
+def _best_pose(prediction: Prediction, node: int, stated: Pose, rays: Rays) -> Pose:
     if not len(rays):
         return stated
     best, cost = _scored(stated, rays, prediction)
@@ -123,7 +137,8 @@ def _alternatives(prediction: Prediction, node: int, stated: Pose, rays: Rays) -
     if source == "tape":
         return
     if source == "gps" and len(rays) > SPARE_BEARINGS:  # A fix among buildings can be far worse than it claims.
-        yield dataclasses.replace(_at(prediction, node, None), measured=stated.measured)
+        remark = "its bearings fit the planned place better than its GPS fix"
+        yield dataclasses.replace(_at(prediction, node, None), measured=stated.measured, remarks=(remark,))
     yield from _resections(prediction, node, rays, [0.0], 2)
     if len(rays) >= 3 + SPARE_BEARINGS:
         yield from _resections(prediction, node, rays, [_three_point_turn(rays)], 3)

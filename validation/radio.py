@@ -88,17 +88,16 @@ class Beacons:
 
     @cached_property
     def fails(self) -> Bools:
-        excused = self.restarting[:, self.pairs].any(axis=2)
-        return (self.sent >= MIN_BEACONS) & ~self.works & ~excused[:, :, None]
+        return (self.sent >= MIN_BEACONS) & ~self.works & ~self.restarting[:, self.pairs].any(axis=2, keepdims=True)
 
     @cached_property
     def up(self) -> Bools:
         """Indexed [slot, pair], like `down`. A link that is neither is unmeasured."""
-        return self.works.all(axis=2)
+        return self.works[:, :, 0] & self.works[:, :, 1]
 
     @cached_property
     def down(self) -> Bools:
-        return self.fails.any(axis=2)
+        return self.fails[:, :, 0] | self.fails[:, :, 1]
 
 
 def count_beacons(evidence: Evidence, period: Period | None) -> Beacons:
@@ -133,11 +132,12 @@ def count_beacons(evidence: Evidence, period: Period | None) -> Beacons:
     spans_s, rates = listens["end"] - listens["start"], beacon_rates(evidence)
     whole = spans_s >= period.span_s * 0.9
     restarting = _restarting(evidence, period, period.start_s + used * period.slot_s)
-    counted = ~restarting[:, pairs].any(axis=2)[:, :, None]  # Silence around a restart says nothing of the link.
+    counted = ~restarting[:, pairs].any(axis=2, keepdims=True)  # Silence around a restart says nothing of the link.
     unheard_s = (by_node(spans_s)[:, pairs[:, ::-1]] - by_path(spans_s[window])).clip(0) * counted
     silent_windows = (by_node(whole)[:, pairs[:, ::-1]] - by_path(whole[window])) * counted
     sent = by_path(heard["sent"]) + np.round(unheard_s * rates[pairs]).astype(np.float32)
-    outage = silent_windows * period.span_s * rates[pairs] >= MIN_BEACONS - 0.5
+    window_beacons = period.span_s * rates[pairs]  # A window of very few can be silent by chance.
+    outage = (silent_windows * window_beacons >= MIN_BEACONS - 0.5) & (window_beacons >= MIN_BEACONS / 2 - 0.5)
     levels = _mean_levels(heard, path, len(pairs))
     return Beacons(
         pairs, planned, by_path(heard["received"]), sent, outage, levels, by_node(spans_s), restarting, last_heard_s

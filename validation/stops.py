@@ -71,7 +71,7 @@ class StopJudge:
             state, reason = "disputed", "One visit was a miss and another was not. A redo cannot undo a random miss."
         skipped_s, excuse = self._survey.skips.get(checkpoint.id, (-math.inf, ""))
         if excuse and state not in ("missed", "disputed"):
-            last = attempt if state == "covered" else (attempts or [None])[-1]
+            last = attempts[-1] if attempts and state != "covered" else attempt
             if last is None or self._observations.visits[last.visit].start_s < skipped_s:
                 state, reason = "skipped", excuse
         sightings = attempt.sightings if attempt else ()

@@ -10,17 +10,20 @@ from pathlib import Path
 from validation.analysis import Analysis
 from validation.evidence import start_evidence
 from validation.report import InputHash, Report
-from validation.runlog import RunLog
+from validation.runlog import RunLog, log_path
 
 
-def judge_run(run: str | Path, *, acceptance: float | None = None, waive: Collection[str] = ()) -> Report:
+def judge_run(
+    run: str | Path, *, acceptance: float | None = None, waive: Collection[str] = (), base: str | None = None
+) -> Report:
     """The report of a run, which depends on its log alone. Nothing is written.
 
-    `acceptance` replaces the survey's level. `waive` names sensor types that markers cannot measure.
+    `acceptance` replaces the survey's level. `waive` names sensor types that markers cannot measure. `base` is
+    the node to count hops to, in place of the plan's base station.
     """
     log = RunLog(run)
     evidence, reader = start_evidence(log), log.reader()
-    analysis = Analysis(evidence, acceptance)
+    analysis = Analysis(evidence, acceptance, base)
     evidence.add(reader)
     return analysis.report(waive=waive, counts=reader.counts, inputs=input_hashes(log, reader.offset))
 
@@ -30,13 +33,14 @@ def validate(
     *,
     acceptance: float | None = None,
     waive: Collection[str] = (),
+    base: str | None = None,
     formats: Sequence[str] = ("html",),
 ) -> Report:
     """Judge a run, and write report.json and its renderings beside the log."""
     from validation.render import write_renderings
 
-    report = judge_run(run, acceptance=acceptance, waive=waive)
-    folder = Path(run).parent if Path(run).is_file() else Path(run)
+    report = judge_run(run, acceptance=acceptance, waive=waive, base=base)
+    folder = log_path(run).parent
     report.save(folder / "report.json")
     write_renderings(report, folder, formats)
     return report

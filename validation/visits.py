@@ -11,6 +11,7 @@ import numpy as np
 from validation.events import MAX_CHECKPOINTS, Checkpoint, Event, Lifted, Placed, Rule, Skipped, Survey, Taped, Track
 
 SHORTEST_STAY_S = 10.0
+FARTHEST_STAY = 0.15  # From a checkpoint, as a share of the sensing radius, however rough the track.
 SLOWEST_WALK_M_S = 0.8  # Someone who only walks through a checkpoint's circle has not visited it.
 LONGEST_TRACK_GAP_S = 120.0  # Phones record few fixes while they stand still.
 
@@ -31,7 +32,8 @@ class Visit:
 class SurveyLog:
     """All surveys of a run are one survey: the first rule holds, and no checkpoint is ever dropped."""
 
-    def __init__(self) -> None:
+    def __init__(self, sense_m: float) -> None:
+        self._farthest_m = FARTHEST_STAY * sense_m
         self.rule: Rule | None = None
         self.checkpoints: dict[str, Checkpoint] = {}
         self.skips: dict[str, tuple[float, str]] = {}
@@ -89,7 +91,7 @@ class SurveyLog:
         visits = list(self._placed)
         for marker, parts in self._tracks.items():
             fixes = np.unique(np.array([fix for part in parts for fix in part.fixes]).reshape(-1, 3), axis=0)
-            error_m = max(part.error_m for part in parts)
+            error_m = min(max(part.error_m for part in parts), self._farthest_m)
             for checkpoint in self.checkpoints.values():
                 visits += _stays(checkpoint, marker, fixes, error_m)
         return sorted(visits, key=lambda visit: visit.start_s)

@@ -33,6 +33,7 @@ def validate(
     waive: Annotated[
         list[str] | None, typer.Option(metavar="TYPE", help="Judge without a sensor type that markers cannot measure.")
     ] = None,
+    base: Annotated[str | None, typer.Option(metavar="ID", help="Count hops to this node.")] = None,
     also: Annotated[list[Extra] | None, typer.Option(help="Write the report in this format too.")] = None,
     as_json: JsonFlag = False,
 ) -> None:
@@ -43,7 +44,7 @@ def validate(
     from validation.runlog import log_path
     from validation.validate import validate as validate_run
 
-    report = validate_run(run, acceptance=accept, waive=waive or (), formats=("html", *map(str, also or ())))
+    report = validate_run(run, acceptance=accept, waive=waive or (), base=base, formats=("html", *map(str, also or ())))
     result(report.to_json() if as_json else None, describe(report, log_path(run).parent), as_json)
     raise typer.Exit(report.exit_code)
 

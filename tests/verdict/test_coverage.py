@@ -200,3 +200,10 @@ def test_the_walk_order_cannot_leave_the_bad_side_for_last(field):
     east = [checkpoint for checkpoint in checkpoints if checkpoint.x > 15]
     report = field.walk(east).report()
     assert np.isclose(report.coverage.estimate, 1) and report.verdict == "inconclusive"
+
+
+def test_a_rough_track_does_not_make_one_stay_a_visit_to_every_checkpoint(field):
+    field.design(weak=0)
+    fixes = tuple((field.now + second, 30.0, 30.0) for second in range(400))
+    field.event(Track(marker=0, fixes=fixes, error_m=100))
+    assert sum(stop.visits for stop in field.analysis().stops) <= 3

@@ -151,3 +151,17 @@ def test_a_moved_relay_is_suspected_from_its_links():
     nodes = tuple(node.model_copy(update={"role": "relay"}) if node.id == "n0" else node for node in plan.nodes)
     finding = Field(plan.model_copy(update={"nodes": nodes}), ["moved:n0:50,30"]).walk().report().findings[0]
     assert (finding.kind, finding.nodes, finding.position) == ("misplaced", ("n0",), None)
+
+
+def test_a_node_carried_off_after_the_survey_takes_its_sightings_with_it():
+    field = with_gps([], (20, 20), 2).walk()
+    assert field.report().verdict == "pass"
+    lon, lat = field.plan.site.georef.to_lonlat(45, 45)
+    for _ in range(2):
+        field.beacon(1).say("n5", Position(lat, lon, 2))
+    report = field.report()
+    assert (report.findings[0].kind, report.findings[0].nodes) == ("misplaced", ("n5",))
+    assert (
+        sum("n5" in stop.seen_by for stop in report.stops)
+        < sum("n5" in stop.predicted_viewers for stop in report.stops) / 3
+    )

@@ -156,3 +156,11 @@ def test_a_lost_link_that_the_mesh_can_spare_passes():
     field.cut = CUT
     report = field.walk().report()
     assert (report.verdict, link(report, "n1", "n2").state, report.findings) == ("pass", "down", ())
+
+
+def test_a_node_that_keeps_restarting_unheard_at_the_end_does_not_pass(field):
+    field.beacon(60).cut = {("n4", "n3")}
+    for boot in range(9):
+        field.boots["n4"] = f"a.{boot + 2}"
+        field.beacon(1)
+    assert field.report().verdict == "inconclusive"

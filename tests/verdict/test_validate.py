@@ -46,6 +46,18 @@ def test_a_report_depends_on_the_log_alone_and_hashes_it(tmp_path, cli):
     assert json.loads(json.dumps(load_report(tmp_path).to_json())) == printed
 
 
+def test_hops_can_be_counted_to_any_node(tmp_path, cli):
+    Field(chain_plan()).beacon().write(tmp_path)
+    assert [node["hops"] for node in cli("validate", tmp_path, "--base", "n1", "--json").json["nodes"]] == [
+        1,
+        0,
+        1,
+        2,
+        3,
+    ]
+    assert cli("validate", tmp_path, "--base", "n9").code == 2
+
+
 def test_another_level_can_be_asked_for(tmp_path, cli):
     Field(chain_plan()).walk().write(tmp_path)
     report = cli("validate", tmp_path, "--accept", "0.99", "--json").json
@@ -128,7 +140,8 @@ def test_a_stored_report_opens_whole():
     path = FIXTURES / "formats" / "report-1.json"
     report = load_report(path)
     assert (report.verdict, report.findings[0].kind) == ("fail", "dead")
-    assert json.loads(json.dumps(report.to_json())) == json.loads(path.read_text())
+    assert report.model_dump(mode="json") | {"plan": None} == json.loads(path.read_text()) | {"plan": None}
+    assert [node.id for node in report.plan.nodes] == ["n0", "n1", "n2"]
 
 
 def test_a_live_run_follows_the_log(tmp_path):

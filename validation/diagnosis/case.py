@@ -99,7 +99,7 @@ class Case:
         errors_m = math.sqrt(2) * self.prediction.placing_error_m + self.prediction.plan.requirements.tolerance_m
         glimpses = [
             glimpse
-            for row in np.flatnonzero(self.trials.seen[:, node])
+            for row in np.flatnonzero(self.trials.seen[:, node]).tolist()
             if (attempt := self.judged[row].attempt)
             for glimpse in attempt.glimpses
             if glimpse.node == node
