@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import math
 import sys
 from collections.abc import Sequence
 from pathlib import Path
@@ -84,7 +85,7 @@ def deploy(
     from fieldnet.deploy.rollout import deploy_fleet
     from planner.plan import load_plan
 
-    if health_timeout != health_timeout:
+    if math.isnan(health_timeout):
         raise InputError("--health-timeout is not a number", "Give it in seconds")
     options = DeployOptions(dry_run=dry_run, roll_back=rollback, health_timeout_s=health_timeout, parallel=parallel)
     loaded = load_plan(plan)

@@ -6,10 +6,10 @@ import contextlib
 import ipaddress
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import tomlkit
-from tomlkit.items import Table
+from tomlkit.items import Item, Table
 
 from fieldnet.deploy.inventory import TABLES, Inventory, Machine, NodeEntry, inventory_from
 from planner.errors import InputError
@@ -75,12 +75,13 @@ def _table_of(document: Any, inventory: Inventory, machine: Machine) -> Any:
 
 
 def _put(table: Any, key: str, value: str | None) -> None:
-    key = _spelling(table, key, TABLES["nodes"] + TABLES["base"])
+    keys = TABLES["nodes"] + TABLES["base"]
+    key = _spelling(table, key, keys)
     if value is None:
         table.pop(key, None)
     elif key in table or not isinstance(table, Table) or table.is_super_table():  # Inline, or written with dots.
         table[key] = value
     else:
         # Straight after the host: at the table's end it would land below the comments that introduce the next one.
-        line = table.item(_spelling(table, "host", TABLES["nodes"] + TABLES["base"])).trivia
+        line = cast(Item, table.item(_spelling(table, "host", keys))).trivia
         line.trail = f"{line.trail.rstrip()}\n{line.indent}{key} = {tomlkit.string(value).as_string()}\n"

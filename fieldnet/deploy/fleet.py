@@ -141,7 +141,7 @@ class Fleet:
     def broker_url_from_here(self) -> str | None:
         """The base station's broker as this computer reaches it; None if there is no base station."""
         base = self.inventory.base_machine
-        return base and self._base_url(self.inventory.login(base.host).name)
+        return self._base_url(self.inventory.login(base.host).name) if base else None
 
     def _base_url(self, host: str) -> str:
         assert self.inventory.base

@@ -53,6 +53,7 @@ def provision_fleet(
     problems = in_parallel(lambda machine: _problem(fleet, machine), machines)
     ready = [machine for machine, problem in zip(machines, problems, strict=True) if not problem]
     recap = _run_playbook(fleet, ready, progress) if ready else {}
+    fleet.close()  # Our connections may have run over a radio that has joined the mesh since.
 
     def outcome(machine: Machine, problem: str) -> Provisioned:
         changes, failed = recap.get(_alias(fleet.transport(machine)), (0, True))

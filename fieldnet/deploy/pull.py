@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import base64
 import time
+import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -56,4 +57,5 @@ def _ask(target: Target, action: str) -> tuple[bytes, float, float]:
     """The agent's answer, and this computer's time just before and after it."""
     asked_s = time.time()
     answer = target.call("ask", action=action, timeout_s=300)
-    return base64.b64decode(answer), asked_s, time.time()
+    answered_s = time.time()
+    return zlib.decompress(base64.b64decode(answer)), asked_s, answered_s

@@ -84,8 +84,8 @@ class Outcome:
 def deploy_agent(
     target: Target, config: NodeConfig, secrets: Secrets | None, zipapp: bytes, options: DeployOptions
 ) -> Outcome:
-    def files(home: str) -> dict[str, bytes]:
-        texts = {CONFIG_NAME: dataclasses.replace(config, state_dir=f"{home}/state").to_text()}
+    def files(found: Found) -> dict[str, bytes]:
+        texts = {CONFIG_NAME: dataclasses.replace(config, state_dir=f"{found.home}/state").to_text()}
         texts |= {SECRETS_NAME: secrets.to_text()} if secrets else {}
         return {"agent.pyz": zipapp} | {name: text.encode() for name, text in texts.items()}
 
@@ -95,15 +95,15 @@ def deploy_agent(
 def deploy_files(
     name: str,
     target: Target,
-    files_for: Callable[[str], Mapping[str, bytes]],
+    files_for: Callable[[Found], Mapping[str, bytes]],
     options: DeployOptions,
     *,
     listens: tuple[str, int] | None = None,
 ) -> Outcome:
-    """`files_for` makes the release, given the program's folder on the machine. Only what differs is sent."""
+    """`files_for` makes the release, given what is on the machine. Only what differs is sent."""
     try:
         found = target.inspect()
-        files = files_for(found.home)
+        files = files_for(found)
         digests = {file: hashlib.sha256(data).hexdigest() for file, data in files.items()}
         changed = tuple(sorted(f for f in digests | found.digests if digests.get(f) != found.digests.get(f)))
         alive = found.running and (found.health is not None or target.program == "broker")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import hashlib
 import tempfile
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
@@ -14,7 +15,7 @@ from fieldnet.deploy.bundle import build_zipapp
 from fieldnet.deploy.configs import node_config
 from fieldnet.deploy.fleet import Fleet, is_loopback
 from fieldnet.deploy.inventory import NodeEntry
-from fieldnet.deploy.release import DeployOptions, Outcome, deploy_agent, deploy_files, in_parallel
+from fieldnet.deploy.release import DeployOptions, Found, Outcome, deploy_agent, deploy_files, in_parallel
 from planner.errors import InputError
 from planner.files import about, read_json, write_json
 from planner.plan import Plan, load_plan
@@ -51,7 +52,7 @@ def deploy_fleet(
         # Until it is known better everything has failed, so that --retry also takes up an interrupted deploy.
         _record(fleet, [*others, *(entry.id for entry in entries)], with_broker)
         plan.save(fleet.records_dir / "plan.json")
-    zipapp = build_zipapp()
+    zipapp, partial = build_zipapp(), bool(only) and len(entries) < len(plan.nodes)
 
     with _credentials(fleet, options.dry_run) as credentials:
 
@@ -61,7 +62,7 @@ def deploy_fleet(
             progress(f"{entry.id}: {outcome.result}")
             return outcome
 
-        broker = [_deploy_broker(fleet, credentials, options)] if with_broker else []
+        broker = [_deploy_broker(fleet, credentials, options, partial)] if with_broker else []
         agents = in_parallel(deploy, entries, options.parallel)
     if not options.dry_run:
         _record(fleet, others + [each.name for each in agents if not each.ok], any(not each.ok for each in broker))
@@ -127,16 +128,20 @@ def _secrets(credentials: Credentials, config: NodeConfig) -> Secrets:
     return secrets if parse_broker(config.broker).tls else Secrets(beacon_key=secrets.beacon_key)
 
 
-def _deploy_broker(fleet: Fleet, credentials: Credentials, options: DeployOptions) -> Outcome:
+def _deploy_broker(fleet: Fleet, credentials: Credentials, options: DeployOptions, partial: bool) -> Outcome:
     base, address = fleet.inventory.base_machine, parse_broker(fleet.broker_url())
     assert base
     private = is_loopback(address.host)
     nodes = [node.id for node in fleet.inventory.nodes]
 
-    def files(home: str) -> dict[str, bytes]:
+    def files(found: Found) -> dict[str, bytes]:
         # `user` matters only where Mosquitto is started as root, which alone can then read its files.
         bind = address.host if private else "0.0.0.0"
-        texts = mosquitto_files(credentials, nodes, f"{home}/current", bind=bind, port=address.port, user="root")
+        texts = mosquitto_files(credentials, nodes, f"{found.home}/current", bind=bind, port=address.port, user="root")
+        certificate = hashlib.sha256(texts["broker.crt"].encode()).hexdigest()
+        if partial and found.digests.get("broker.crt", certificate) != certificate:
+            cause = "the broker was deployed with other secrets, and these would shut out the nodes that are left out"
+            raise InputError(cause, "Restore the fleet's folder, or deploy to every node", path=fleet.secrets_dir)
         return {name: text.encode() for name, text in texts.items()}
 
     listens = (address.host if private else "127.0.0.1", address.port)

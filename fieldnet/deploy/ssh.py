@@ -110,6 +110,7 @@ class SshTransport:
                     link = gateway.open_channel("direct-tcpip", target, ("", 0), timeout=timeout_s)
                 else:
                     link = socket.create_connection(target, timeout_s)
+                    link.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
             except HostError as error:
                 if route is self._routes[0]:
                     raise HostError(f"its gateway failed: {error.cause}", error.next_step) from error

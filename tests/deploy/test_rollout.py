@@ -1,6 +1,7 @@
 """Deploying to and looking after a fleet, with a real sshd, the real zipapp and Mosquitto."""
 
 import json
+import shutil
 import stat
 from dataclasses import dataclass
 
@@ -9,6 +10,7 @@ import pytest
 from fieldnet.collect.credentials import Credentials
 from fieldnet.deploy.fleet import Fleet
 from fieldnet.deploy.inventory import load_inventory
+from fieldnet.deploy.provision import Provisioned
 from tests.deploy.hosts import USERS, Host, Lab
 from tests.deploy.plans import QUIET, row_plan
 from tests.support import free_port, program, wait_for
@@ -101,6 +103,15 @@ def test_retry_takes_only_the_hosts_that_failed(cli, site):
     assert "nothing to retry" in cli("deploy", "plan.json", "--retry").out
 
 
+def test_other_secrets_are_not_deployed_to_part_of_a_fleet(cli, site):
+    deploy(cli, "--only", "a")
+    certificate = site.one.file("broker.crt", "broker").read_text()
+    shutil.rmtree("secrets")
+    result = cli("deploy", "plan.json", "--only", ODD)
+    assert (result.code, "other secrets" in result.err) == (2, True)
+    assert site.one.file("broker.crt", "broker").read_text() == certificate
+
+
 def test_a_full_card_leaves_the_running_release_alone(cli, site):
     site.two.sh(f"mkdir {site.two.folder}; mount -t tmpfs -o size=2m card {site.two.folder}")
     deploy(cli, "--only", ODD)
@@ -130,13 +141,22 @@ def test_swap_moves_a_node_to_the_spare_and_shuts_the_old_pi_out(cli, site):
     wait_for(lambda: "login" in (site.two.folder / "agent/log").read_text(), "the old Pi to be refused")
 
 
-def test_swap_stops_an_old_pi_that_still_answers(cli, site):
-    spare = site.lab.host("spare")
-    site.describe(spares=[spare.entry()])
-    deploy(cli, "--only", ODD)
-    assert cli("swap", ODD, spare.host, "--yes").code == 0
-    assert "agent.pyz" not in site.two.sh("ps ax -ww")
-    assert not list(site.two.folder.rglob("secrets.json"))
+def test_a_spare_takes_over_the_base_station_and_its_address(cli, site, monkeypatch):
+    spare, provisioned = site.lab.host("spare"), []
+    nodes = [site.one.entry("a", address="127.77.0.1"), site.two.entry(ODD, address="127.77.0.2")]
+    base, mesh = {"node": "a", "broker_port": site.port}, {"country": "DE", "subnet": "127.77.0.0/24"}
+    site.lab.write_inventory(nodes, base=base, mesh=mesh, agent=QUIET, spares=[spare.entry()])
+    monkeypatch.setattr(
+        "fieldnet.deploy.swap.provision_fleet", lambda _, only, __: provisioned.extend(only) or [Provisioned("a")]
+    )
+    deploy(cli)
+    started = pid(site.two)
+    assert cli("swap", "a", spare.host, "--yes").code == 0
+    assert (provisioned, str(load_inventory(site.lab.inventory).base_machine.address)) == (["a"], "127.77.0.1")
+    wait_for(lambda: cli("status").code == 0, "both agents to reach the new broker")
+    assert pid(site.two) == started
+    assert str(site.one.folder) not in site.one.sh("ps ax -ww"), "the old Pi still answered, so it was stopped"
+    assert not [*site.one.folder.rglob("secrets.json"), *site.one.folder.rglob("broker.key")]
 
 
 def test_doctor_names_what_is_missing_and_what_to_do(cli, lab):

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import hashlib
 import json
+import os
 import socket
-import subprocess
 import time
 from typing import Any
 
@@ -13,16 +14,23 @@ from fieldnet.deploy.remote.service import Service
 CONNECT_S = 2  # A new agent gets this long to reach a broker, which need not be up yet.
 
 
-def ask_agent(service: Service, action: str) -> subprocess.CompletedProcess[bytes]:
-    return subprocess.run(service.agent_command(action), capture_output=True, timeout=100, **service.as_owner())
-
-
 def agent_health(service: Service) -> dict[str, Any] | None:
-    """What the agent says of itself, if it runs with the current config and has tried its drivers."""
+    """What the agent says of itself, if it runs with the current config and has tried its drivers.
+
+    This is what `agent.pyz health` does, without starting a Python for each question.
+    """
     if service.program != "agent" or not service.running():
         return None
-    answer = ask_agent(service, "health")
-    return json.loads(answer.stdout) if answer.returncode == 0 else None
+    try:
+        config = hashlib.sha256((service.current / "config.json").read_bytes()).hexdigest()
+        os.chdir(service.home / "state")  # The socket's whole path may be too long.
+        with socket.socket(socket.AF_UNIX) as link, link.makefile("rb") as stream:
+            link.settimeout(10)
+            link.connect("health.sock")
+            health = dict(json.load(stream))
+    except (OSError, ValueError):
+        return None
+    return health if health.get("config_sha256") == config and health["tried"] else None
 
 
 def regression(before: dict[str, Any] | None, after: dict[str, Any]) -> str | None:
@@ -42,10 +50,9 @@ def await_agent(
     service: Service, before: dict[str, Any] | None, timeout_s: float
 ) -> tuple[dict[str, Any] | None, str | None]:
     """The agent's health, and its fault if it has one."""
-    deadline, answering_since, pause_s = time.monotonic() + timeout_s, None, 0.25
+    deadline, answering_since = time.monotonic() + timeout_s, None
     while True:
-        time.sleep(pause_s)
-        pause_s = min(2, pause_s * 1.5)  # Each question starts a Python, which slows a Pi that is starting one.
+        time.sleep(0.2)
         health = agent_health(service)
         now = time.monotonic()
         if not service.running():

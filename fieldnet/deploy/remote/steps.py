@@ -12,11 +12,12 @@ import signal
 import subprocess
 import sys
 import time
+import zlib
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from fieldnet.deploy.remote.health import agent_health, ask_agent
+from fieldnet.deploy.remote.health import agent_health
 from fieldnet.deploy.remote.release import digests, install, retire
 from fieldnet.deploy.remote.service import Refusal, Service, find_service, output_of
 
@@ -40,7 +41,7 @@ def inspect(service: Service) -> dict[str, Any]:
 
 def examine(service: Service) -> list[dict[str, Any]]:
     """The agent's own checks of its drivers."""
-    answer = ask_agent(service, "selftest")
+    answer = subprocess.run(service.agent_command("selftest"), capture_output=True, timeout=100, **service.as_owner())
     if not answer.stdout:
         raise Refusal(f"the agent cannot start ({_last_line(answer.stderr)})", "Run fieldnet provision, then deploy")
     return list(json.loads(answer.stdout)["checks"])
@@ -56,11 +57,15 @@ def mesh(service: Service, interface: str) -> dict[str, Any]:
 
 
 def ask(service: Service, action: str) -> str:
-    """The output of one of the agent's commands, in Base64."""
-    answer = ask_agent(service, action)
-    if answer.returncode != 0:
-        raise Refusal(f"the agent's {action} command failed ({_last_line(answer.stderr)})", "See fieldnet doctor")
-    return base64.b64encode(answer.stdout).decode()
+    """The output of one of the agent's commands, in Base64. It is deflated as it comes: a spool can be large."""
+    packer, command = zlib.compressobj(1), service.agent_command(action)
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, **service.as_owner()) as agent:
+        assert agent.stdout and agent.stderr
+        packed = b"".join(map(packer.compress, agent.stdout)) + packer.flush()
+        errors = agent.stderr.read()
+    if agent.returncode != 0:
+        raise Refusal(f"the agent's {action} command failed ({_last_line(errors)})", "See fieldnet doctor")
+    return base64.b64encode(packed).decode()
 
 
 def reboot(service: Service) -> None:
