@@ -16,6 +16,7 @@ from planner.readers.assemble import simple_parts
 from planner.readers.features import Feature, credits_of
 from planner.site import Georef
 
+_NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 # By role: the folder, and the colour as KML writes it (opacity, blue, green, red).
 _LOOKS = {
     "sensor": ("Sensors", "ffff9933"),
@@ -36,22 +37,18 @@ def _georef(plan: Plan) -> Georef:
     return plan.site.georef
 
 
-def _clean(text: object) -> str:
-    """Without the characters that XML cannot hold."""
-    return re.sub("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]", "?", str(text))
-
-
 def _add(parent: Element, tags: str, text: object = None) -> Element:
     """Add nested elements, as in `a/b`, and return the innermost."""
     for tag in tags.split("/"):
         parent = SubElement(parent, tag)
-    parent.text = None if text is None else _clean(text)
+    parent.text = None if text is None else str(text)
     return parent
 
 
-def _text(root: Element) -> str:
+def xml_text(root: Element) -> str:
+    """An indented document, without the characters that XML cannot hold."""
     ElementTree.indent(root, " ")
-    return '<?xml version="1.0" encoding="UTF-8"?>\n' + ElementTree.tostring(root, "unicode") + "\n"
+    return '<?xml version="1.0" encoding="UTF-8"?>\n' + _NOT_XML.sub("?", ElementTree.tostring(root, "unicode")) + "\n"
 
 
 def plan_gpx(plan: Plan) -> str:
@@ -70,7 +67,7 @@ def plan_gpx(plan: Plan) -> str:
             _add(waypoint, "cmt", "; ".join(facts))
         _add(waypoint, "sym", "Flag, Blue" if kind else "Flag, Red")
         _add(waypoint, "type", node.role)
-    return _text(root)
+    return xml_text(root)
 
 
 def plan_kml(plan: Plan) -> str:
@@ -92,7 +89,7 @@ def plan_kml(plan: Plan) -> str:
             _add(folder, "name", name)
             for feature in members:
                 _placemark(folder, feature)
-    return _text(root)
+    return xml_text(root)
 
 
 def _placemark(folder: Element, feature: Feature) -> None:
