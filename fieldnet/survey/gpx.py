@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import math
-import re
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
-from xml.etree import ElementTree
+from xml.etree.ElementTree import Element
 
 from planner.errors import InputError
-from planner.files import read_bytes, read_text
+from planner.files import about, read_bytes
+from planner.readers.markup import tree
 
 MAX_BYTES = 50_000_000
 ERROR_PER_HDOP_M = 5.0  # A phone under open sky; also the error of a point that states none.
@@ -27,10 +27,8 @@ class Fix:
 def read_track(path: str | Path) -> tuple[Fix, ...]:
     """The timed points of all tracks of a GPX 1.0 or 1.1 file, by time. Points that say they had no fix are dropped."""
     path = Path(path)
-    root = _parse(path)
-    if root.tag.rpartition("}")[2] != "gpx":
-        raise InputError("this is XML but not GPX", "Export the track as GPX", path=path)
-    points = root.findall(".//{*}trkpt")
+    with about(path):
+        points = tree(read_bytes(path, MAX_BYTES), "gpx").findall(".//trkpt")
     if not points:
         raise InputError("it holds no track", "Export the recorded track, not waypoints or a route", path=path)
     fixes = set()
@@ -45,27 +43,15 @@ def read_track(path: str | Path) -> tuple[Fix, ...]:
     return tuple(timed)
 
 
-def _parse(path: Path) -> ElementTree.Element:
-    data = read_bytes(path, MAX_BYTES)
-    declared = re.match(rb"\s*<\?xml[^>]*encoding=[\"'](iso-8859-\d+|windows-125\d|latin-?1)", data, re.IGNORECASE)
-    try:
-        text = data.decode(declared[1].decode()) if declared else read_text(path, MAX_BYTES)
-        if "<!ENTITY" in text:
-            raise InputError("it defines XML entities, which GPX does not use", "Export the track again", path=path)
-        return ElementTree.fromstring(text.lstrip())
-    except (ElementTree.ParseError, LookupError, UnicodeDecodeError) as error:
-        raise InputError(f"not valid XML ({error})", "Check that it is a whole GPX file", path=path) from error
-
-
-def _fix(point: ElementTree.Element) -> Fix | None:
-    when = point.findtext("{*}time", "").strip()
+def _fix(point: Element) -> Fix | None:
+    when = point.findtext("time", "").strip()
     lon, lat = float(point.get("lon", "nan")), float(point.get("lat", "nan"))
     if not (abs(lon) <= 180 and abs(lat) <= 90):
         raise ValueError(f"latitude {point.get('lat')!r:.30}, longitude {point.get('lon')!r:.30} is no place on Earth")
-    if not when or point.findtext("{*}fix", "").strip() == "none" or lon == lat == 0:
+    if not when or point.findtext("fix", "").strip() == "none" or lon == lat == 0:
         return None
     moment = datetime.fromisoformat(when.upper())
-    hdop = float(point.findtext("{*}hdop", "").strip() or 1)
+    hdop = float(point.findtext("hdop", "").strip() or 1)
     if not 0 <= hdop < math.inf:
         raise ValueError(f"hdop is {hdop}")
     utc = moment if moment.tzinfo else moment.replace(tzinfo=UTC)  # GPX times are UTC by definition.

@@ -9,6 +9,7 @@ import numpy as np
 import shapely
 
 from fieldnet.survey.walk import Leg, plan_walk
+from planner.export.tape import Walls
 from planner.plan import Plan
 from planner.site import Floats
 from validation.events import Checkpoint, Survey
@@ -45,12 +46,22 @@ def plan_route(plan: Plan, survey: Survey) -> list[Step]:
     base = next((node for node in plan.nodes if node.id == plan.requirements.base), None)
     origin, start = (base.id, (base.x, base.y)) if base else ("", None)
     places, steps = np.array([(node.x, node.y) for node in plan.nodes]), list[Step]()
+    walls = None if plan.site.georef else Walls(plan.site)
     shapely.prepare(plan.site.obstacles)
     for batch in (points[:added], points[added:]):
         for leg in plan_walk(plan.site, [(each.x, each.y) for each in batch], start).legs:
             at, georef = batch[leg.stop], plan.site.georef
             lonlat = georef.to_lonlat(at.x, at.y) if georef else None
-            steps.append(Step(len(steps) + 1, at, leg, _way(plan, origin, leg), _landmarks(plan, places, at), lonlat))
+            steps.append(
+                Step(
+                    len(steps) + 1,
+                    at,
+                    leg,
+                    _way(plan, origin, leg),
+                    _walls(plan, walls, at) or _landmarks(plan, places, at),
+                    lonlat,
+                )
+            )
             origin, start = at.id, (at.x, at.y)
     return steps
 
@@ -74,6 +85,15 @@ def _way(plan: Plan, origin: str, leg: Leg) -> str:
     if not leg.open:
         return f"{way}; the map shows no open way"
     return f"{way}, {metres(leg.length_m)} on foot" if leg.length_m > 1.15 * straight_m else way
+
+
+def _walls(plan: Plan, walls: Walls | None, checkpoint: Checkpoint) -> str:
+    """On a floor plan, two real walls if there are any in reach. Unlike nodes, they cannot have been misplaced."""
+    tapes = [tape for tape in walls.tapes(checkpoint.x, checkpoint.y) if tape.to != "edge"] if walls else []
+    if len(tapes) < 2:
+        return ""
+    ways = [_direction(plan, checkpoint.x - tape.end[0], checkpoint.y - tape.end[1]) for tape in tapes]
+    return "; ".join(f"{tape.length_m:.1f} m {way} from a {tape.to}" for tape, way in zip(tapes, ways, strict=True))
 
 
 def _landmarks(plan: Plan, places: Floats, checkpoint: Checkpoint) -> str:

@@ -40,8 +40,8 @@ def _html(plan: Plan, route: list[Step], simulated: bool) -> str:
         rows.append(
             Row([str(step.number), at.id, step.way, step.landmarks, step.coordinates, str(at.marker), "☐"], [key])
         )
-    titles = ("Stop", "Checkpoint", "Way", "By tape from the nodes", "Coordinates", "Own marker", "Done")
-    note = "Carry one marker to every stop, or lay out each stop’s own. Distances are from the nodes’ planned places."
+    titles = ("Stop", "Checkpoint", "Way", "By tape", "Coordinates", "Own marker", "Done")
+    note = "Carry one marker to every stop, or lay out each stop’s own. Nodes are taken to stand as planned."
     template = environment(Path(__file__).parent / "templates").get_template("route.html")
     return template.render(
         site=plan.site,

@@ -16,11 +16,10 @@ from planner.schema import parse
 from validation.events import Track
 from validation.render.words import moment
 from validation.runlog import Event
-from validation.visits import SurveyLog
+from validation.visits import FARTHEST_STAY, SurveyLog
 from validation.words import metres
 
 MAX_FIXES = 200_000  # Two days at one a second, and well within one line of the log.
-WORST_ERROR_SHARE = 0.25  # Of the sensing radius. With more, the marker may have stood on quite other ground.
 
 
 def add_track(
@@ -31,7 +30,7 @@ def add_track(
     `offset_s` is added to its times. Without `error_m`, the error is what nine in ten fixes state. A dry run shows the
     track to `surveyor.live` alone, which should then be thrown away.
     """
-    evidence, trial = surveyor.live.evidence, SurveyLog()
+    evidence, trial = surveyor.live.evidence, SurveyLog(surveyor.live.plan.requirements.primary.sense_m)
     trial.add(surveyor.survey, 0)
     span_s = surveyor.log.header.started_s, max(surveyor.clock(), *(diary.last_s for diary in evidence.diaries))
     track = _read(path, evidence.plan, span_s, surveyor.marker, offset_s, error_m)
@@ -73,7 +72,7 @@ def _read(
         )
     stated_m = float(np.quantile([fix.error_m for fix in during], 0.9, method="higher"))
     error_m = stated_m if error_m is None else error_m
-    if error_m > WORST_ERROR_SHARE * sense_m:
+    if error_m > FARTHEST_STAY * sense_m:
         raise InputError(
             f"an error of {metres(error_m)} is too coarse for cameras that see {metres(sense_m)}",
             "Find the stops by tape with `fieldnet survey walk`, or state a better receiver's error with --error",

@@ -73,7 +73,7 @@ def test_gdal_finds_the_geojson_at_the_right_place(tmp_path):
 
 def test_geojson_of_a_floor_plan_says_that_it_is_in_metres():
     collection = json.loads(render(sample_report(georef=None), "geojson"))
-    assert "site metres" in collection["units"]
+    assert "Site metres" in collection["crs"]["properties"]["name"]
     assert shapely.geometry.shape(collection["features"][0]["geometry"]).bounds == (0, 0, 90, 60)
 
 

@@ -3,9 +3,11 @@ import math
 from xml.etree import ElementTree
 
 import pytest
+from shapely import box
 
 from fieldnet.survey.route import plan_route
 from planner.request import Node
+from planner.site import Site
 from tests.render.sample import FORMULA, GEOREF, SCRIPT
 from tests.survey.yard import yard_plan
 from validation.events import Checkpoint, Rule, Survey
@@ -109,3 +111,11 @@ def test_directions_start_at_the_base_station(georef, north, south_east):
     route = plan_route(plan, Survey(rule=rule, checkpoints=points))
     assert [step.way for step in route] == [f"10.0 m {north} from base", f"17.0 m {south_east} from near"]
     assert route[0].landmarks.startswith(f"10.0 m {north} from base; 15.3 m")
+
+
+def test_indoors_a_stop_is_taped_from_two_walls():
+    room = Site("Room", box(0, 0, 60, 40), box(-1, -1, 61, 41) - box(0, 0, 60, 40))
+    rule = Rule(acceptance=0.95, confidence=0.95, sample_size=1, promised_share=1, seed=0)
+    survey = Survey(rule=rule, checkpoints=[Checkpoint(id="c", kind="random", x=3, y=35.5, need=1, marker=0)])
+    (step,) = plan_route(yard_plan(None).model_copy(update={"site": room}), survey)
+    assert step.landmarks == "3.0 m right from a wall; 4.5 m down from a wall"

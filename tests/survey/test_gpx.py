@@ -43,7 +43,7 @@ def test_points_are_sorted_and_those_without_a_fix_or_time_dropped(tmp_path):
     ("text", "cause"),
     [
         (gpx(point())[:-9], "not valid XML"),
-        ("<kml/>", "not GPX"),
+        ("<kml/>", "not <gpx>"),
         (gpx(""), "no track"),
         (gpx(point("")), "has a time"),
         (gpx(point() + point("yesterday")), "track point 2"),

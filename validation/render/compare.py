@@ -90,7 +90,7 @@ def _cautions(before: Report, after: Report) -> Iterator[str]:
     old, new = before.plan.site, after.plan.site
     if old.georef != new.georef or not old.region.equals(new.region):
         yield "The runs are on different sites, so places and ids may not correspond."
-    terms = {
+    terms: dict[str, list[float]] = {
         "k": [r.plan.requirements.primary.k for r in (before, after)],
         "acceptance level": [r.coverage.acceptance for r in (before, after)],
         "confidence": [r.coverage.confidence for r in (before, after)],

@@ -2,53 +2,44 @@
 
 from __future__ import annotations
 
-import json
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 import shapely
 from shapely import LineString, Point
-from shapely.geometry import mapping
 from shapely.geometry.base import BaseGeometry
 
-from planner.site import Georef, polygons_of
+from planner.export.geojson import LOCAL_CRS, geojson_text
+from planner.readers.features import CREDIT, Feature, credits_of
+from planner.readers.frame import to_degrees
+from planner.site import polygons_of
 from validation.render.layers import node_places
 from validation.report import Report
 
-Feature = tuple[str, str, BaseGeometry, dict[str, Any]]  # Layer, basis, geometry in site metres, other properties.
+Item = tuple[str, str, BaseGeometry, dict[str, Any]]  # Layer, basis, geometry in site metres, other properties.
 
 
 def report_geojson(report: Report) -> str:
-    """In WGS84. A site with no place on Earth stays in its own metres, and `units` says so."""
-    georef = report.plan.site.georef
+    """In WGS84. A site with no place on Earth stays in its own metres, and `crs` says so."""
+    site = report.plan.site
+    items = [item for item in (*_areas(report), *_network(report), *_checkpoints(report)) if not item[2].is_empty]
+    shapes = to_degrees(np.array([item[2] for item in items], object), site.georef)
     features = [
-        {
-            "type": "Feature",
-            "geometry": mapping(_placed(geometry, georef)),
-            "properties": {"layer": layer, "basis": basis, "simulated": report.simulated, **properties},
-        }
-        for layer, basis, geometry, properties in (*_areas(report), *_network(report), *_checkpoints(report))
-        if not geometry.is_empty
+        Feature(shape, {"layer": layer, "basis": basis, "simulated": report.simulated, **properties})
+        for shape, (layer, basis, _, properties) in zip(
+            shapely.transform(shapes, lambda xy: xy.round(9)), items, strict=True
+        )
     ]
-    collection = {
-        "type": "FeatureCollection",
-        "name": report.plan.site.name,
-        "verdict": report.verdict,
-        "simulated": report.simulated,
-        "units": "WGS84 degrees" if georef else "site metres, not georeferenced",
-        "features": features,
-    }
-    return json.dumps(collection, ensure_ascii=False, allow_nan=False) + "\n"
+    return geojson_text(
+        features,
+        verdict=report.verdict,
+        attribution=" ".join(note.removeprefix(CREDIT) for note in credits_of(site)),
+        crs=None if site.georef else LOCAL_CRS,
+    )
 
 
-def _placed(geometry: BaseGeometry, georef: Georef | None) -> BaseGeometry:
-    if georef:
-        geometry = shapely.transform(geometry, lambda xy: np.column_stack(georef.to_lonlat(*xy.T)).round(9))
-    return shapely.orient_polygons(geometry)
-
-
-def _areas(report: Report) -> Iterator[Feature]:
+def _areas(report: Report) -> Iterator[Item]:
     yield "region", "map", report.plan.site.region, {}
     yield "obstacles", "map", polygons_of(report.plan.site.obstacles), {}
     yield "uncovered as planned", "predicted", report.coverage.predicted_uncovered, {}
@@ -58,7 +49,7 @@ def _areas(report: Report) -> Iterator[Feature]:
             yield "suspected obstacle", "inferred", finding.area, {"name": finding.title}
 
 
-def _network(report: Report) -> Iterator[Feature]:
+def _network(report: Report) -> Iterator[Item]:
     places = node_places(report)
     for link in report.links:
         basis = "unmeasured" if link.state == "unmeasured" else "measured"
@@ -71,7 +62,7 @@ def _network(report: Report) -> Iterator[Feature]:
             yield "node as built", "measured", Point(fix.x, fix.y), facts | error
 
 
-def _checkpoints(report: Report) -> Iterator[Feature]:
+def _checkpoints(report: Report) -> Iterator[Item]:
     for stop in report.stops:
         point = stop.checkpoint
         facts = {"name": point.id, "kind": point.kind, "need": point.need}
