@@ -56,7 +56,7 @@ def planned_links(site: Site, requirements: Requirements, nodes: Sequence[Node])
         walls = walls_between(site, points[i], points[j], requirements.tolerance_m)
         reach = radio_range_m(reach, walls, requirements.wall_loss_db, requirements.path_loss_exponent)
     keep = np.hypot(*(points[i] - points[j]).T) + 2 * requirements.tolerance_m <= reach + 1e-9
-    index = {node.id: number for number, node in enumerate(nodes)}
+    index = {node.id: number for number, node in reversed(list(enumerate(nodes)))}
 
     def numbered(pairs: Sequence[tuple[str, str]]) -> set[tuple[int, int]]:
         known = [(index[a], index[b]) for a, b in pairs if a in index and b in index and a != b]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from planner.check import Check, check_layout
 from planner.errors import FieldnetError
@@ -12,6 +12,7 @@ from planner.plan import Plan, Summary
 from planner.request import Node, Options, Requirements
 from planner.site import Site
 from planner.solution import Control, Solution
+from planner.warmup import warm_up
 
 
 @dataclass(frozen=True)
@@ -33,7 +34,9 @@ def solve(
     """`make_plan`, with the checker's findings."""
     options = options or Options()
     control = (control or Control()).limited_to(options.time_limit_s)
-    if options.method in ("milp", "smc", "paper"):
+    from_paper = options.method in ("milp", "smc", "paper")
+    control = replace(control, deadline=control.deadline + warm_up(control.say, with_search=not from_paper))
+    if from_paper:
         from planner.paper import solve as method
     else:
         from planner.search import solve as method

@@ -1,0 +1,5 @@
+"""The default method: a greedy start, then weighted local search. docs/search.md describes it."""
+
+from planner.search.method import solve
+
+__all__ = ["solve"]

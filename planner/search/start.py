@@ -1,0 +1,88 @@
+"""The first valid layout: greedy cover, checked exactly and mended, then Steiner relays."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from planner.check import Gaps
+from planner.errors import InfeasibleError, InputError
+from planner.request import MAX_NODES
+from planner.search.clock import Clock
+from planner.search.cover import Cover, lattice, witnesses
+from planner.search.explain import uncoverable
+from planner.search.moves import Heat
+from planner.search.places import Places
+from planner.search.relays import Reach, connect, keep_reachable
+from planner.search.state import State
+from planner.search.task import Task
+from planner.site import Floats
+
+MAX_PLACES = 600_000
+ATTEMPTS = 5  # Each brings in more places beside what is still uncovered.
+NO_NODES = np.empty((0, 4))
+
+
+def coarse_places(task: Task, places: Places, rng: np.random.Generator) -> Floats:
+    if task.link_m / 2 < places.spacing_m(0, MAX_PLACES):
+        raise InputError(
+            f"a radio range of {task.link_m:g} m is too short for a site of this size",
+            "Check the units of the site and the radius, or plan the site in parts",
+        )
+    spots = places.spread(min(places.spacing_m(task.radius_m / 6, MAX_PLACES), task.link_m / 2.5), rng)
+    if not len(spots) and not task.pinned:
+        raise InfeasibleError(
+            "there is no place where a node may stand",
+            "Lower --tolerance, or check the no-go zones and mounting places",
+            where=task.area,
+        )
+    return spots
+
+
+def coarse_state(
+    task: Task, spots: Floats, layout: Floats, rng: np.random.Generator, clock: Clock
+) -> tuple[State, Reach]:
+    state = State(Cover(task, spots, layout, lattice(task, 64, 128, rng), clock), rng)
+    state.cover.rows.deep[0] = 0.6
+    state.place(*state.snapshot(), all_links=True)
+    return state, keep_reachable(state)
+
+
+def first_layout(task: Task, places: Places, rng: np.random.Generator, clock: Clock, seed: Floats = NO_NODES) -> Floats:
+    """A valid layout that starts from the nodes of `seed`, or an InfeasibleError that says what is in the way."""
+    spots, layout = coarse_places(task, places, rng), seed
+    for _ in range(ATTEMPTS):
+        state, reach = coarse_state(task, spots, layout, rng, clock)
+        chosen, relay = state.snapshot()
+        in_reach = state.cover.columns.usable[chosen]
+        state.place(chosen[in_reach], relay[in_reach], all_links=True)
+        gaps = _cover(state, clock)
+        if gaps.area_m2 <= task.spare_m2:
+            connect(state, reach, clock)
+            return state.layout
+        layout = state.layout
+        spots = np.vstack([spots, places.towards(witnesses(gaps, task.radius_m / 20, rng)[:500], 12, rng)])
+    raise uncoverable(state, reach, gaps)
+
+
+def _cover(state: State, clock: Clock) -> Gaps:
+    """Add sensors until the checker is content, or nothing helps any more. Returns its last gaps."""
+    task, rows = state.task, state.cover.rows
+    target_m2, idle = task.spare_m2, 0
+    row_m2 = float(rows.area_m2.max()) or task.grid.tile_m**2
+    while True:
+        clock.check()
+        added = state.grow(MAX_NODES, target_m2 if target_m2 > 0 else -1.0, linked=False)
+        if len(state) + len(task.pinned) >= MAX_NODES:
+            raise InputError(f"this needs over {MAX_NODES:,} nodes", "Check the units, or plan the site in parts")
+        gaps = task.gaps(state.layout)
+        idle = 0 if added else idle + 1
+        if gaps.area_m2 <= task.spare_m2 or idle == 4:
+            return gaps
+        target_m2 = min(target_m2, state.short_m2) - 1.1 * (gaps.area_m2 - task.spare_m2) - row_m2
+        if target_m2 <= 0 or not added:
+            state.cover.add_witnesses(witnesses(gaps, task.radius_m / 16, state.rng), row_m2)
+            state.recount()
+            target_m2 = 0
+        if idle > 1:  # A sensor in the middle of a pocket may leave no room for the next: shake those nearby.
+            shake = Heat(row_m2 / 100, 0.0, task.radius_m / 10, 0, drag=row_m2 / task.radius_m / 100, calm=0.0)
+            state.sweep(shake, 5)
