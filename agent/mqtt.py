@@ -39,7 +39,7 @@ class Connection:
         self._retry_at, self._retry_s = 0.0, RETRY_S[0]
         self._inbox: list[Delivery] = []
         api: list[Any] = [paho.CallbackAPIVersion.VERSION2] if hasattr(paho, "CallbackAPIVersion") else []
-        self._client: Any = paho.Client(*api, **{"client_id": secrets.username or client_id})
+        self._client: Any = paho.Client(*[*api, secrets.username or client_id])
         self._client.on_connect = self._on_connect
         self._client.on_subscribe = self._on_subscribe
         self._client.on_message = self._on_message

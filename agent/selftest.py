@@ -60,11 +60,14 @@ _ADVICE = {
 }
 
 
-def _camera(_: NodeConfig, report: dict[str, Any]) -> Check:
+def _camera(config: NodeConfig, report: dict[str, Any]) -> Check:
     if report["blank"]:
         return Check("camera", False, "its frames are blank", "Uncover the lens, or wait for light")
     markers = ", ".join(map(str, report["markers"] or []))
-    return Check("camera", True, f"sees marker {markers}" if markers else "takes frames")
+    detail = f"sees marker {markers}" if markers else "takes frames"
+    if config.camera and config.camera.lens != "pinhole" and report["circle_px"]:
+        detail += f"; circle_px = {report['circle_px']}"
+    return Check("camera", True, detail)
 
 
 def other_cells(own: Cell | None, scan: list[Cell]) -> list[str]:

@@ -205,17 +205,18 @@ class Spool:
         # Notes are numbered apart from readings, so one that a later note replaces leaves no gap of its own.
         gaps = _gaps(earlier, victim) if earlier else _gaps(victim)
         line = dumps(Message(f"{self.boot}.o", self._notes, round(mono_s, 3), Overflow(gaps)).to_json())
-        note = _File(victim.path, [line], count=1, size=len(line) + 1, is_note=True)
+        host = earlier or victim
+        note = _File(host.path, [line], count=1, size=len(line) + 1, is_note=True)
         self.overflowed += victim.count - victim.confirmed
-        self._forget(victim)
         self._files.insert(index, note)
+        self._forget(host)
         self._size += note.size
         self._pending += 1
         if note.path:
             self._unwritten.insert(0, note)
             self._write()
         if earlier:
-            self._remove(earlier)
+            self._remove(victim)
         return True
 
     def _forget(self, file: _File) -> None:

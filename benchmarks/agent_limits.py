@@ -79,8 +79,9 @@ def measure(python: str, folder: Path, frame: Path, seconds: int) -> str:
     peak_mb, now_mb = (int(status[key]) * 1024 / 1e6 for key in ("VmHWM", "VmRSS"))
     windows, links = readings(log, Sightings), readings(log, Links)
     versions = "import cv2, paho.mqtt as m; print(f'OpenCV {cv2.__version__}, paho {m.__version__}', end='')"
+    packages = subprocess.check_output([python, "-c", versions], text=True)
     return (
-        f"{subprocess.check_output([python, '-c', versions], text=True)}: peak {peak_mb:.0f} MB, {now_mb:.0f} MB at the end; "
+        f"{packages}: peak {peak_mb:.0f} MB, {now_mb:.0f} MB at the end; "
         f"reports {reports:.0f} B/s, beacons {beacons:.0f} B/s; {sum(each.body.frames for each in windows)} frames, "
         f"{len(windows[-1].body.markers)} markers, {len(links[-1].body.heard)} neighbours"
     )

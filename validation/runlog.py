@@ -120,7 +120,10 @@ class RunLog:
 
     def append(self, records: Iterable[Record], *, sync: bool = True) -> None:
         """When this returns, the records are on the disk. A line that an earlier writer left torn is closed first."""
-        data = b"".join(map(to_line, records))
+        lines = [to_line(record) for record in records]
+        if any(len(line) >= MAX_LINE_BYTES for line in lines):
+            raise InputError(f"a record is over {MAX_LINE_BYTES / 1e6:g} MB", "Add it in parts", path=self.path)
+        data = b"".join(lines)
         with self.locked() as descriptor:
             if os.pread(descriptor, 1, os.fstat(descriptor).st_size - 1) != b"\n":
                 data = b"#\n" + data  # Spoilt for good: readers have passed it over, and it may be sent again.
@@ -170,13 +173,13 @@ class Reader:
         if reading.seq and not self._seen[reading.node, reading.boot].add(reading.seq, reading.seq):
             self._counts["duplicate"] += 1
             return False
-        if isinstance(reading.body, Overflow):
-            self._given_up += [(reading.node, gap) for gap in reading.body.gaps]
         if reading.time_s is None:
             self._counts["untimed"] += 1
         elif reading.time_s + reading.error_s < self._started_s:
             self._counts["before_run"] += 1
             return False
+        if isinstance(reading.body, Overflow):
+            self._given_up += [(reading.node, gap) for gap in reading.body.gaps]
         self._counts["readings"] += 1
         return True
 

@@ -12,6 +12,7 @@ from agent.errors import AgentError
 from agent.images import grey
 
 aruco: Any = cv2.aruco  # Its names differ between releases.
+MAX_PARALLEL_PIXELS = 2_100_000
 MIN_CORRELATION = 0.75
 MIN_MARGIN = 0.1  # Of the way from the marker's black to its white.
 MIN_CHANGES = 0.35  # Of neighbouring cells, the share that differ.
@@ -92,10 +93,7 @@ class MarkerDetector:
 
     def detect(self, frame: np.ndarray) -> list[Detection]:
         image = cv2.flip(grey(frame), 1) if self._mirrored else grey(frame)
-        if self._modern:
-            outlines, ids, _ = self._modern.detectMarkers(image)
-        else:
-            outlines, ids, _ = aruco.detectMarkers(image, self._family, parameters=self._settings)
+        outlines, ids, _ = self._search(image)
         found = []
         for marker, outline in zip([] if ids is None else np.ravel(ids), outlines, strict=True):
             corners = outline.reshape(4, 2).astype(float)
@@ -105,3 +103,16 @@ class MarkerDetector:
                 corners[:, 0] = image.shape[1] - 1 - corners[:, 0]
             found.append(Detection(int(marker), corners))
         return found
+
+    def _search(self, image: np.ndarray) -> Any:
+        """OpenCV traces three thresholds side by side. In a large frame they take turns, to save memory."""
+        threads = cv2.getNumThreads() if image.size > MAX_PARALLEL_PIXELS else None
+        if threads:
+            cv2.setNumThreads(1)
+        try:
+            if self._modern:
+                return self._modern.detectMarkers(image)
+            return aruco.detectMarkers(image, self._family, parameters=self._settings)
+        finally:
+            if threads:
+                cv2.setNumThreads(threads)

@@ -17,6 +17,7 @@ class LinuxSystem:
 
     def read(self) -> Vitals:
         millidegrees = _integer(self._sysfs / "thermal" / "thermal_zone0" / "temp")
+        disk = next(each for each in (self._disk, *self._disk.parents) if each.exists())
         alarm = None
         for name in self._sysfs.glob("hwmon/*/name"):
             if name.read_text().strip() == "rpi_volt":
@@ -24,7 +25,7 @@ class LinuxSystem:
         return Vitals(
             temperature_c=None if millidegrees is None else round(millidegrees / 1000, 1),
             under_voltage=None if alarm is None else bool(alarm),
-            disk_free_mb=round(shutil.disk_usage(self._disk).free / 1e6),
+            disk_free_mb=round(shutil.disk_usage(disk).free / 1e6),
         )
 
 

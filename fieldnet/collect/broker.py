@@ -9,7 +9,6 @@ from __future__ import annotations
 import asyncio
 import contextlib
 import hmac
-import ipaddress
 import logging
 import socket
 import ssl
@@ -24,7 +23,7 @@ from amqtt.mqtt.connect import ConnectPacket
 from amqtt.plugins.base import BaseTopicPlugin
 
 from agent import wire
-from agent.config import Address, parse_broker
+from agent.config import Address, Secrets, is_loopback, parse_broker
 from agent.errors import Malformed
 from fieldnet.collect.access import allowed
 from fieldnet.collect.credentials import Credentials
@@ -42,11 +41,11 @@ def broker_address(url: str) -> Address:
         raise InputError(str(error)) from error
 
 
-def is_loopback(host: str) -> bool:
-    try:
-        return ipaddress.ip_address(host).is_loopback
-    except ValueError:
-        return host == "localhost"
+def check_login(url: str, secrets: Secrets | None) -> None:
+    """Refuse a URL that is malformed, or that would carry a password over a network in clear."""
+    address = broker_address(url)
+    if secrets and secrets.password and not address.tls and not is_loopback(address.host):
+        raise InputError(f"{url} would carry the password in clear", "Use mqtts://")
 
 
 def can_listen(url: str) -> bool:

@@ -14,6 +14,7 @@ from agent.config import Secrets
 from agent.errors import Malformed, Unknown, describe
 from agent.messages import Message, Status
 from agent.mqtt import Connection, Delivery
+from fieldnet.collect.broker import check_login
 from fieldnet.collect.credentials import COLLECTOR
 from fieldnet.collect.store import Anchor, Store, junk_reason
 from planner.errors import FieldnetError, InputError
@@ -39,6 +40,7 @@ class Collector:
     def __init__(
         self, log: RunLog, url: str, *, secrets: Secrets | None = None, clock: Callable[[], float] = time.time
     ) -> None:
+        check_login(url, secrets)
         self.log, self.url = log, url
         self.stored: Counter[str] = Counter()  # Readings by node, since this collector started.
         self.strangers: set[str] = set()  # Nodes that are not in the plan. Their readings stay in their spools.

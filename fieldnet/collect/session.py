@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-from fieldnet.collect.broker import EmbeddedBroker, broker_address
+from fieldnet.collect.broker import EmbeddedBroker
 from fieldnet.collect.collector import Collector
 from fieldnet.collect.credentials import Credentials
 from planner.errors import InputError
@@ -29,7 +29,6 @@ def collecting(
     clock: Callable[[], float] = time.time,
 ) -> Iterator[Collector]:
     """Collect into `log` from the broker at a URL or, with none, from an embedded one that listens on `listen`."""
-    broker_address(broker or listen)
     credentials = Credentials(secrets_dir) if secrets_dir else None
     with contextlib.ExitStack() as stack:
         url = broker or stack.enter_context(EmbeddedBroker(listen, credentials)).url

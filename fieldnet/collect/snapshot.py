@@ -8,13 +8,13 @@ from secrets import token_hex
 from agent import wire
 from agent.config import Secrets
 from agent.mqtt import Connection
-from fieldnet.collect.broker import broker_address
+from fieldnet.collect.broker import check_login
 from planner.errors import FieldnetError, InputError
 
 
 def snapshot(node: str, url: str, secrets: Secrets | None = None, timeout_s: float = 20.0) -> bytes:
     """The node's next frame as a JPEG. It passes through the broker, and is not put in any run log."""
-    broker_address(url)
+    check_login(url, secrets)
     if not wire.is_node_id(node):
         raise InputError("a node's id has 1 to 64 printable characters", "Name a node of the plan")
     ask, asked = token_hex(8), False

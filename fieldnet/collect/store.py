@@ -80,7 +80,7 @@ class Store:
         with self.log.locked():
             self._catch_up()
             new = {
-                (node, message.boot, message.seq): self._place(node, message)
+                (node, message.boot, message.seq): self._place(node, message, now_s)
                 for node, message in reversed(messages)
                 if not self._reader.has(node, message.boot, message.seq)
             }
@@ -93,12 +93,14 @@ class Store:
         self.turned_away = self.turned_away + counts
         return readings
 
-    def _place(self, node: str, message: Message) -> Reading:
+    def _place(self, node: str, message: Message, now_s: float) -> Reading:
+        """A time in the future shows that the anchor does not hold for this message."""
         anchor = self._anchors.get((node, clock_of(message.boot)))
-        if anchor is None:
-            return Reading(node, None, 0.0, *message)
-        error_s = round(anchor.error_at(message.mono_s) + 0.001, 3)
-        return Reading(node, round(message.mono_s + anchor.offset_s, 3), error_s, *message)
+        if anchor:
+            time_s, error_s = message.mono_s + anchor.offset_s, anchor.error_at(message.mono_s) + 0.001
+            if time_s - error_s <= now_s:
+                return Reading(node, round(time_s, 3), round(error_s, 3), *message)
+        return Reading(node, None, 0.0, *message)
 
     def _catch_up(self) -> None:
         for record in self._reader:

@@ -118,10 +118,10 @@ def sentences(second):
 def real_gpsd(port):
     with socket.create_server(("127.0.0.1", 0)) as source:
         source.settimeout(60)
-        with process(program("gpsd"), "-N", "-n", "-b", "-S", port, f"tcp://127.0.0.1:{source.getsockname()[1]}"):
-            with source.accept()[0] as receiver:
-                wait_for(lambda: listens(f"mqtt://127.0.0.1:{port}"), "gpsd")
-                yield receiver
+        command = (program("gpsd"), "-N", "-n", "-b", "-S", port, f"tcp://127.0.0.1:{source.getsockname()[1]}")
+        with process(*command), source.accept()[0] as receiver:
+            wait_for(lambda: listens(f"mqtt://127.0.0.1:{port}"), "gpsd")
+            yield receiver
 
 
 def test_real_gpsd_with_a_receiver_that_falls_silent_and_a_restart():
@@ -135,7 +135,7 @@ def test_real_gpsd_with_a_receiver_that_falls_silent_and_a_restart():
     for _ in range(2):
         with real_gpsd(port) as receiver:
             assert wait_for(lambda: feed_and_read(receiver), "a fix")[:2] == (50.5, 8.25)
-            wait_for(lambda: not any([(time.sleep(0.02), driver.read())[1] for _ in range(10)]), "the fixes to end")
+            wait_for(lambda: not any((time.sleep(0.02), driver.read())[1] for _ in range(25)), "the fixes to end")
             assert driver._poll()["tpv"][0]["lat"] == 50.5  # gpsd still offers the old fix.
             newcomer = Gpsd(GpsConfig(port=port))
             assert [newcomer.read(), newcomer.read(), driver.read()] == [None] * 3

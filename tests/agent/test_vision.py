@@ -117,10 +117,10 @@ def test_motion_is_what_moves_not_noise_or_the_exposure():
     def look(image):
         return detector.detect(image + rng.integers(0, 5, image.shape, np.uint8))
 
-    assert not any([look(scene) for _ in range(10)])
+    assert [look(scene) for _ in range(10)] == [[]] * 10
     (found,) = look(cv2.rectangle(scene.copy(), (600, 200), (640, 300), 240, -1))
     assert found.label == "motion" and found.corners.mean(axis=0) == pytest.approx((620, 250), abs=4)
-    assert not any([look(scene + 60) for _ in range(10)])
+    assert [look(scene + 60) for _ in range(10)] == [[]] * 10
 
 
 @pytest.mark.parametrize("objectness", [False, True])

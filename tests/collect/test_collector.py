@@ -106,6 +106,15 @@ def test_across_reboots_a_time_is_bounded_or_absent(tmp_path, url):
     assert field.times() == {100: pytest.approx(0.014, abs=0.002), 200: None, 300: 0.003}
 
 
+def test_a_reading_from_the_future_has_no_time(tmp_path, url):
+    field = Field(tmp_path)
+    field.measure(agent := field.agent(url), 100)
+    field.clock.now = START_S + 50
+    with field.collector(url):
+        settle([agent])
+    assert field.times() == {100: None}
+
+
 def test_a_collectors_clock_that_is_set_back_stops_nothing(tmp_path, url):
     field, shift = Field(tmp_path), Clock(500)
     agent = field.agent(url)

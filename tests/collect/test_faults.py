@@ -1,6 +1,7 @@
 """Real processes that are killed, cut off and starved of disk. Each reading must be logged once, or counted."""
 
 import contextlib
+import io
 import json
 import os
 import secrets
@@ -11,10 +12,14 @@ import pytest
 
 from agent.config import NodeConfig
 from agent.messages import Health, Overflow
+from agent.state import ask_health, dump_spool
 from fieldnet.collect.credentials import Credentials
 from tests.collect.rig import AGENT, install, mosquitto, numbers_in_file, process, readings
 from tests.support import free_port, program, require, wait_for
 from validation.runlog import RunLog
+
+# The real agent, with shorter pauses between its tries.
+HASTY = [*AGENT[:2], f"from agent import mqtt, uplink; mqtt.RETRY_S = 0.1, 0.2; uplink.PATIENCE_S = 0.3, 1; {AGENT[2]}"]
 
 
 class Rig:
@@ -26,10 +31,11 @@ class Rig:
         self.url, self.log = f"mqtts://127.0.0.1:{self.port}", RunLog.create(folder / "run")
         self.spooled = set()
 
-    def agent(self, command=AGENT, **settings):
-        config = NodeConfig("s1", self.url, health_s=0.01, **settings)
-        self.config = install(self.folder / "node", config, self.credentials.node("s1"))
-        return self.stack.enter_context(process(*self.prefix, *command, "run", self.config, stderr=subprocess.PIPE))
+    def agent(self, command=HASTY, **settings):
+        settings.setdefault("state_dir", str(self.folder / "state"))
+        self.config = NodeConfig("s1", self.url, health_s=0.01, **settings)
+        path = install(self.folder / "node", self.config, self.credentials.node("s1"))
+        return self.stack.enter_context(process(*self.prefix, *command, "run", path, stderr=subprocess.PIPE))
 
     def collector(self, mode="--listen"):
         command = [sys.executable, "-m", "fieldnet", "collect", "-o", self.log.folder, mode, self.url]
@@ -38,28 +44,27 @@ class Rig:
     def broker(self):
         return self.stack.enter_context(mosquitto(self.folder / "broker", self.credentials, ["s1"], self.port))[1]
 
-    def ask(self, command):
-        return subprocess.run([*AGENT, command, self.config], capture_output=True).stdout
-
     def health(self):
-        return json.loads(self.ask("health"))
+        return wait_for(lambda: ask_health(self.config), "the agent")
 
     def note_spool(self):
-        messages = [json.loads(line) for line in self.ask("spool").splitlines()[1:]]
+        dump_spool(self.config, dump := io.BytesIO())
+        messages = [json.loads(line) for line in dump.getvalue().splitlines()[1:]]
         self.spooled |= {(each["boot"], each["seq"]) for each in messages if each["kind"] != "overflow"}
 
     def flows(self, more=20):
-        target = len(readings(self.log)) + more
-        wait_for(lambda: len(readings(self.log)) >= target, "readings to arrive", timeout_s=200)
+        reader, new = self.log.reader(), []
+        list(reader)
+        wait_for(lambda: new.extend(reader) or len(new) >= more, "readings to arrive", timeout_s=200)
 
     def backs_up(self):
-        wait_for(lambda: self.health().get("spooled", 0) > 30, "the spool to fill")
+        wait_for(lambda: self.health()["spooled"] > 30, "the spool to fill")
         self.note_spool()
 
     def finish(self, agent):
         """Stop the agent, and check the books. Returns how many readings were given up."""
         self.note_spool()
-        own = wait_for(lambda: self.health().get("boot"), "the agent")
+        own = self.health()["boot"]
         last = max((seq for boot, seq in self.spooled if boot == own), default=1)
         wait_for(lambda: max(numbers_in_file(self.log)[own], default=0) >= last, "the backlog", timeout_s=200)
         agent.kill()
@@ -122,7 +127,7 @@ def test_a_node_that_lives_in_1970(rig):
     library = subprocess.check_output([program("faketime"), "-f", "+0", "printenv", "LD_PRELOAD"], text=True).strip()
     fake = ["env", f"LD_PRELOAD={library}", "FAKETIME=@1970-01-02 00:00:00", "FAKETIME_DONT_FAKE_MONOTONIC=1"]
     # libfaketime breaks the call behind time.sleep.
-    agent = rig.agent([*fake, *AGENT[:2], f"import threading, time; time.sleep = threading.Event().wait; {AGENT[2]}"])
+    agent = rig.agent([*fake, *AGENT[:2], f"import threading, time; time.sleep = threading.Event().wait; {HASTY[2]}"])
     rig.flows()
     assert rig.finish(agent) == 0 and agent.stderr.readline().startswith(b"1970-")
     assert all(0 < each.time_s - rig.log.header.started_s < 400 for each in readings(rig.log))

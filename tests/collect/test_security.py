@@ -10,7 +10,7 @@ import pytest
 
 from agent import wire
 from agent.config import Secrets, parse_broker
-from fieldnet.collect.broker import EmbeddedBroker
+from fieldnet.collect.broker import EmbeddedBroker, check_login
 from fieldnet.collect.credentials import Credentials
 from fieldnet.collect.mosquitto import mosquitto_files
 from planner.errors import InputError
@@ -70,16 +70,19 @@ def test_a_will_under_another_name_is_not_delivered(url, credentials):
 
 
 def test_only_the_collector_confirms_and_a_node_reads_only_its_own(url, credentials):
-    with collector(url, credentials) as boss, node(url, credentials, "s2") as second:
-        with node(url, credentials, "s1") as first:
-            first._client.subscribe([("fieldnet/s2/receipt", 0), ("#", 0)])
-            first.publish("fieldnet/s2/receipt", b"from a node")
-            first.publish("fieldnet/s1/up", b"sent")
-            topics_until(boss, b"sent")
-            for name in ("s2", "s1"):
-                boss.publish(wire.topic(name, "receipt"), b"real")
-            assert topics_until(second, b"real") == ["fieldnet/s2/receipt"]
-            assert set(topics_until(first, b"real")) == {"fieldnet/s1/receipt"}
+    with (
+        collector(url, credentials) as boss,
+        node(url, credentials, "s2") as second,
+        node(url, credentials, "s1") as first,
+    ):
+        first._client.subscribe([("fieldnet/s2/receipt", 0), ("#", 0)])
+        first.publish("fieldnet/s2/receipt", b"from a node")
+        first.publish("fieldnet/s1/up", b"sent")
+        topics_until(boss, b"sent")
+        for name in ("s2", "s1"):
+            boss.publish(wire.topic(name, "receipt"), b"real")
+        assert topics_until(second, b"real") == ["fieldnet/s2/receipt"]
+        assert set(topics_until(first, b"real")) == {"fieldnet/s1/receipt"}
 
 
 def test_a_wrong_login_is_refused_and_disturbs_nobody(url, credentials):
@@ -136,3 +139,9 @@ def test_the_stored_keys_give_the_same_passwords(credentials, tmp_path):
 def test_the_embedded_broker_is_never_open_off_loopback(url, words):
     with pytest.raises(InputError, match=words):
         EmbeddedBroker(url)
+
+
+def test_no_password_crosses_a_network_in_clear(credentials):
+    check_login("mqtt://127.0.0.1", credentials.collector())
+    with pytest.raises(InputError, match="in clear"):
+        check_login("mqtt://base.invalid", credentials.collector())
