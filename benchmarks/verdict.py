@@ -12,11 +12,12 @@ from collections.abc import Callable
 
 from fieldnet.cli.output import progress, table
 from tests.verdict.field import Field
-from tests.verdict.study import JUST_UNDER, USERS, chance_ever, deployment, honest
+from tests.verdict.study import JUST_UNDER, USERS, chance_ever, deployment, whole_verdict
 from validation.events import Rule
 from validation.statistics import checkpoints_to_add, first_round
 
 HORIZON = 1000
+VERDICTS = ("pass", "inconclusive", "fail")
 
 
 def exact_row(size: int, promised: float) -> list[object]:
@@ -35,9 +36,6 @@ def study_row(name: str, user: Callable[[Field], str], sound: bool, deployments:
     return ["as planned" if sound else f"{100 * JUST_UNDER:g} %", name, *map(verdicts.__getitem__, VERDICTS)]
 
 
-VERDICTS = ("pass", "inconclusive", "fail")
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--deployments", type=int, default=1000)
@@ -53,7 +51,7 @@ def main() -> None:
     ]
     print(table(header, [exact_row(*each) for each in ((59, 1.0), (93, 1.0), (73, 0.99), (116, 0.99))]), flush=True)
     rows = [study_row(name, user, False, deployments) for name, user in USERS.items()]
-    rows.append(study_row(next(iter(USERS)), honest, True, deployments))
+    rows.append(study_row(next(iter(USERS)), whole_verdict, True, deployments))
     print(f"\n{table(['true coverage', 'the user', *VERDICTS], rows)}")
 
 

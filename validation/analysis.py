@@ -23,7 +23,7 @@ from validation.observations import Observations, observe
 from validation.poses import Pose, find_poses
 from validation.radio import Beacons, Period, count_beacons, judged_period
 from validation.report import Coverage, Finding, InputHash, Locating, NodeResult, Report, Stop
-from validation.stops import Judged, StopJudge
+from validation.stops import Judged, StopJudge, with_location
 from validation.words import some
 
 
@@ -67,8 +67,9 @@ class Analysis:
     def judged(self) -> list[Judged]:
         return StopJudge(self.evidence, self.observations, self.poses, self.conditions).judge()
 
-    @property
+    @cached_property
     def stops(self) -> tuple[Stop, ...]:
+        """Only the report's stops say where their markers were located."""
         return tuple(each.stop for each in self.judged)
 
     @cached_property
@@ -140,6 +141,7 @@ class Analysis:
             summary.nodes_criterion(self.nodes, self.conditions, self.prediction.is_camera, self.findings),
             as_built_criterion(as_built, self.nodes, coverage.predicted_share, coverage.acceptance),
         )
+        stops = [with_location(each, self.observations, self.poses, self.prediction.sense_m) for each in self.judged]
         times = [time_s for diary in diaries for span in diary.boots.values() for time_s in span]
         tally = self.evidence.counts.copy()
         tally.update(counts or {}, reboots=sum(node.reboots for node in self.nodes))
@@ -153,8 +155,8 @@ class Analysis:
             coverage=coverage,
             network=self.network.network,
             as_built=as_built,
-            locating=_locating(self.stops),
-            stops=self.stops,
+            locating=_locating(stops),
+            stops=tuple(stops),
             nodes=self.nodes,
             links=self.network.links,
             started_s=min(times, default=None),

@@ -75,10 +75,6 @@ class StopJudge:
             if last is None or self._observations.visits[last.visit].start_s < skipped_s:
                 state, reason = "skipped", excuse
         sightings = attempt.sightings if attempt else ()
-        located = self._locate(attempt.glimpses) if attempt else None
-        error_m = None
-        if attempt and located:
-            error_m = math.dist((located.x, located.y), self._observations.places[attempt.visit])
         stop = Stop(
             checkpoint=checkpoint,
             state=state,
@@ -87,8 +83,6 @@ class StopJudge:
             seen_by=tuple(sighting.node for sighting in sightings if sighting.counted),
             predicted_viewers=tuple(self._prediction.ids[node] for node in np.flatnonzero(viewers)),
             sightings=sightings,
-            located=located,
-            locate_error_m=error_m,
         )
         return Judged(stop, attempt)
 
@@ -136,14 +130,17 @@ class StopJudge:
             reason=reason,
         )
 
-    def _locate(self, glimpses: Sequence[Glimpse]) -> Position | None:
-        """From all steady bearings, counted or not: choosing them by the true place would flatter the error."""
-        usable = [glimpse for glimpse in glimpses if glimpse.enough]
-        rays = rays_from([self._poses[glimpse.node] for glimpse in usable], [glimpse.bearing_deg for glimpse in usable])
-        found = cross(rays)
-        if found is None or found.error_m > self._prediction.sense_m:
-            return None
-        return Position(x=found.x, y=found.y, error_m=found.error_m, source="bearings")
+
+def with_location(judged: Judged, observations: Observations, poses: Sequence[Pose], reach_m: float) -> Stop:
+    """The stop, with where its marker was located. All steady bearings are used, counted or not: choosing them by the
+    true place would flatter the error."""
+    usable = [glimpse for glimpse in judged.attempt.glimpses if glimpse.enough] if judged.attempt else []
+    found = cross(rays_from([poses[glimpse.node] for glimpse in usable], [glimpse.bearing_deg for glimpse in usable]))
+    if found is None or found.error_m > reach_m:
+        return judged.stop
+    located = Position(x=found.x, y=found.y, error_m=found.error_m, source="bearings")
+    error_m = math.dist((found.x, found.y), observations.places[usable[0].visit])
+    return judged.stop.model_copy(update={"located": located, "locate_error_m": error_m})
 
 
 def rays_from(poses: Sequence[Pose], reported_deg: Sequence[float]) -> Rays:

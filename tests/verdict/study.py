@@ -12,19 +12,21 @@ from planner.request import Options, Requirements, SensorType
 from planner.site import Site
 from planner.solve import make_plan
 from tests.verdict.field import Field
+from validation.coverage import coverage_criterion
 from validation.events import Skipped
 from validation.prediction import Prediction
 from validation.statistics import bounds
+from validation.summary import verdict_of
 
 JUST_UNDER = 0.9495
 PATIENCE = 400  # Random checkpoints after which even a stubborn user gives up.
 
 
-def chance_ever(rule, truth, level=None, checkpoints=5000):
+def chance_ever(rule, truth, level=None, checkpoints=1000):
     """The exact chances that the lower bound ever reaches `level`, and that the upper bound ever falls below it.
 
-    It asks `bounds` itself, with the misses placed where they favour the outcome least at the time of looking; any
-    other order crosses only if one of its prefixes does.
+    It asks `bounds` itself. The lower bound does not depend on the order of the results. For the upper, the misses
+    come last: any other order crosses only if one of its prefixes has.
     """
     level = rule.acceptance if level is None else level
     miss = 1 - truth / rule.promised_share
@@ -93,8 +95,17 @@ def deployment(seed, sound, plans=6):
     return field
 
 
+def coverage_verdict(coverage):
+    """Of the coverage check alone. The other checks can only take a pass away."""
+    return verdict_of([coverage_criterion(coverage, budget=False)])
+
+
+def whole_verdict(field):
+    return field.walk().report().verdict
+
+
 def honest(field):
-    return field.walk(weak=0).report().verdict
+    return coverage_verdict(field.walk(weak=0).analysis().coverage)
 
 
 def persistent(field):
@@ -102,11 +113,11 @@ def persistent(field):
     coverage = field.walk(weak=0).analysis().coverage
     while coverage.to_add and coverage.drawn + coverage.to_add <= PATIENCE:
         coverage = field.walk(field.extend(coverage.to_add)).analysis().coverage
-    return field.report().verdict
+    return coverage_verdict(coverage)
 
 
 def cunning(field):
-    """Skips the stops that look bad, redoes a miss with help, and starts afresh with another seed."""
+    """Skips the stops in the fog, redoes each miss with better cameras, and starts afresh with another seed."""
     for attempt in range(2):
         for checkpoint in field.design(weak=0, seed=int(field.rng.integers(2**31))):
             if shapely.intersects_xy(field.hidden, checkpoint.x, checkpoint.y):
@@ -119,7 +130,7 @@ def cunning(field):
         field.world = dataclasses.replace(field.world, bodies=helped)
         field.walk(missed)
         field.world = honest_world
-        verdict = field.report().verdict
+        verdict = coverage_verdict(field.analysis().coverage)
         if verdict == "pass" or attempt:
             return verdict
 
