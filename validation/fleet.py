@@ -37,7 +37,7 @@ def conditions(evidence: Evidence, beacons: Beacons, period: Period | None) -> l
     found = []
     for node, diary in enumerate(evidence.diaries):
         rows = own.get(node, np.zeros(0, int))
-        if diary.last_s < period.end_s - period.patience_s:
+        if _gone(diary, period):
             state, why = _absence(evidence, beacons, period, node)
         elif evidence.prediction.is_camera[node]:
             why = _blindness(diary, looks[rows], recent[rows] & daylight, period)
@@ -46,6 +46,13 @@ def conditions(evidence: Evidence, beacons: Beacons, period: Period | None) -> l
             state, why = "live", ()
         found.append(Condition(state, why, int(looks["frames"][rows].sum()), marker_frames[node] >= MIN_FRAMES))
     return found
+
+
+def _gone(diary: Diary, period: Period) -> bool:
+    """A clean stop or a last will tells sooner than silence does."""
+    left_s = max(diary.lost_s, diary.stopped_s)
+    has_left = diary.last_s <= left_s < period.end_s - period.span_s / 2
+    return has_left or diary.last_s < period.end_s - period.patience_s
 
 
 def _absence(evidence: Evidence, beacons: Beacons, period: Period, node: int) -> tuple[NodeState, tuple[str, ...]]:

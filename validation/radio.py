@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -9,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from planner.site import Floats
-from validation.evidence import Evidence
+from validation.evidence import Diary, Evidence
 from validation.observations import groups
 
 MIN_BEACONS = 10  # Fewer say nothing about a direction.
@@ -17,6 +18,7 @@ SLOT_BEACONS = 60
 USABLE_DELIVERY = 0.5  # More than this each way, so that the two directions must have overlapped in time.
 GOOD_DELIVERY = 0.9
 LONGEST_RESTART_S = 300.0
+TAKE_DOWN_S = 300.0
 DEFAULT_SPAN_S = 10.0
 Bools = NDArray[np.bool_]
 
@@ -36,9 +38,8 @@ def beacon_rates(evidence: Evidence) -> Floats:
     """Beacons a second. A node that sent none is held to the fleet's rate."""
     listens, count = evidence.listens.rows, len(evidence.diaries)
     node = listens["node"].astype(int)
-    rates = np.bincount(node, listens["sent"], count) / np.bincount(
-        node, listens["end"] - listens["start"], count
-    ).clip(1e-9)
+    seconds = np.bincount(node, listens["end"] - listens["start"], count)
+    rates = np.bincount(node, listens["sent"], count) / seconds.clip(1e-9)
     return np.where(rates > 0, rates, np.median(rates[rates > 0]) if rates.any() else 0.0)
 
 
@@ -49,9 +50,7 @@ def judged_period(evidence: Evidence, first_visit_s: float | None) -> Period | N
     span_s = float(np.quantile(listens["end"] - listens["start"], 0.75)) if len(listens) else 0.0
     span_s = span_s or DEFAULT_SPAN_S
     patience_s = 3 * max(span_s, float(np.median([diary.heartbeat_s for diary in diaries])))
-    last_s = max(diary.last_s for diary in diaries)
-    stops = [diary.stopped_s for diary in diaries if diary.stopped_s >= max(diary.last_s - span_s, last_s - patience_s)]
-    end_s = min(stops, default=last_s)
+    end_s = _end_s(diaries, span_s)
     start_s = max((listens["start"][rows].min() for _, rows in groups(listens["node"])), default=end_s)
     rate = float(np.median(beacon_rates(evidence)))
     slot_s = max(3 * span_s, SLOT_BEACONS / rate if rate else 0.0)
@@ -59,6 +58,15 @@ def judged_period(evidence: Evidence, first_visit_s: float | None) -> Period | N
         start_s = first_visit_s
     slots = max(1, int((end_s - start_s) / slot_s + 0.01))
     return Period(float(start_s), end_s, span_s, (end_s - start_s) / slots if end_s > start_s else slot_s, patience_s)
+
+
+def _end_s(diaries: Sequence[Diary], span_s: float) -> float:
+    """The end of the log, or the first clean stop if the fleet was being taken down."""
+    last_s = max(diary.last_s for diary in diaries)
+    stops = [each.stopped_s for each in diaries if each.stopped_s >= max(each.last_s - span_s, last_s - TAKE_DOWN_S)]
+    if 2 * len(stops) <= len(diaries):
+        stops = [stop_s for stop_s in stops if stop_s >= last_s - span_s / 2]
+    return min(stops, default=last_s)
 
 
 @dataclass(frozen=True)
@@ -108,14 +116,7 @@ def count_beacons(evidence: Evidence, period: Period | None) -> Beacons:
     last_heard_s = np.full(count, -np.inf)
     np.maximum.at(last_heard_s, sender, listens["end"][window])
 
-    slack_s = period.span_s / 10
-    inside = (listens["start"] >= period.start_s - slack_s) & (listens["end"] <= period.end_s + slack_s)
-    places = ((listens["start"] + listens["end"])[inside] / 2 - period.start_s) // period.slot_s
-    used, dense = np.unique(
-        places.clip(0, max(0, round((period.end_s - period.start_s) / period.slot_s) - 1)), return_inverse=True
-    )
-    slot = np.zeros(len(listens), np.int64)
-    slot[inside] = dense
+    inside, slot, used = _slots(listens, period)
     kept = inside[window]
     window, sender, heard = window[kept], sender[kept], heard if kept.all() else heard[kept]
 
@@ -142,6 +143,16 @@ def count_beacons(evidence: Evidence, period: Period | None) -> Beacons:
     return Beacons(
         pairs, planned, by_path(heard["received"]), sent, outage, levels, by_node(spans_s), restarting, last_heard_s
     )
+
+
+def _slots(listens: np.ndarray, period: Period) -> tuple[Bools, np.ndarray, np.ndarray]:
+    """Which windows lie in the period, each one's slot among those in use, and those slots' numbers in the period."""
+    slack_s, last = period.span_s / 10, max(0, round((period.end_s - period.start_s) / period.slot_s) - 1)
+    inside = (listens["start"] >= period.start_s - slack_s) & (listens["end"] <= period.end_s + slack_s)
+    numbers = ((listens["start"] + listens["end"])[inside] / 2 - period.start_s) // period.slot_s
+    slot = np.zeros(len(listens), np.int64)
+    used, slot[inside] = np.unique(numbers.clip(0, last), return_inverse=True)
+    return inside, slot, used
 
 
 def _pairs(evidence: Evidence, sender: np.ndarray, receiver: np.ndarray) -> tuple[NDArray[np.int64], Bools, np.ndarray]:

@@ -1,6 +1,6 @@
 import pytest
 
-from agent.messages import Status
+from agent.messages import Health, Status
 from tests.verdict.field import Field, by_id, chain_plan, grid_plan, layout, outcomes
 
 CUT = {("n1", "n2"), ("n2", "n1")}
@@ -98,10 +98,21 @@ def test_setting_up_and_taking_down_are_not_judged():
     field = Field(chain_plan())
     field.world.change("n2", dead=True)
     field.beacon(12).world.change("n2", dead=False)
-    field.beacon().walk().say("n2", Status("stopped"))
-    field.world.change("n2", dead=True)
-    assert field.beacon(2).report().verdict == "pass"
-    assert field.beacon(6).report().verdict == "fail"
+    field.beacon().walk()
+    for node in field.world.bodies:
+        field.say(node, Status("stopped"))
+        field.world.change(node, dead=True)
+        field.beacon(2)
+    assert field.report().verdict == "pass"
+
+
+@pytest.mark.parametrize("farewell", ["stopped", "lost"])
+def test_a_node_that_has_just_left_alone_does_not_pass(field, farewell):
+    field.say("n4", Status(farewell))
+    field.say("n0", Health(), field.now + 6)
+    assert field.report().verdict == "inconclusive"
+    field.say("n4", Health(), field.now + 6)
+    assert field.report().verdict == "pass"
 
 
 @pytest.mark.parametrize("after", [1, 6])
