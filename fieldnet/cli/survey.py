@@ -129,7 +129,9 @@ def start(
     misses: Annotated[int | None, typer.Option(help="Pick enough stops to pass with this many misses [0].")] = None,
     size: Annotated[int | None, typer.Option(help="Pick exactly this many random stops.")] = None,
     weak: Annotated[int | None, typer.Option(help="Also visit this many of the plan's weakest places.")] = None,
-    seed: Annotated[int | None, typer.Option(min=0, max=2**32 - 1, help="Seed of the random stops [0].")] = None,
+    seed: Annotated[
+        int | None, typer.Option(min=0, max=2**32 - 1, help="Seed of the random stops [the run's own].")
+    ] = None,
     require: RequireOption = None,
     require_lonlat: RequireLonLatOption = None,
     as_json: JsonFlag = False,
@@ -208,6 +210,8 @@ def place(
         surveyor.place(names[0])
     else:
         raise InputError("one marker cannot stand at several stops", "Name one stop, or give --each")
+    for caution in surveyor.cautions():
+        progress(caution)
     if wait:
         Guide(surveyor, progress, patience).observe(names)
     _report(surveyor, as_json, f"{'Visited' if wait else 'Placed at'} {listed(names)}.")

@@ -18,7 +18,6 @@ from validation.words import count
 ANSWERS = "Enter: the marker stands here | skip REASON | redo [ID] | go ID | add [N] | quit"
 SKIP_COST = "A skipped random stop counts against a pass. Making up for it takes many more stops than coming back."
 REDO_COST = "A second visit cannot wipe out a miss at a random stop. At best it makes the stop disputed."
-NOBODY_REPORTS = "No node is reporting. Is `fieldnet collect` running on this run?"
 
 
 def _named(nodes: Sequence[str]) -> str:
@@ -45,7 +44,7 @@ def standing_text(stops: Sequence[Stop], coverage: Coverage) -> str:
     if coverage.lower_bound >= coverage.acceptance:
         outlook = f"At least {percent(coverage.lower_bound)} of the ground is covered, and {level} is needed"
     elif coverage.upper_bound < coverage.acceptance:
-        outlook = f"At most {percent(coverage.upper_bound, up=True)} of the ground is covered, and {level} is needed"
+        outlook = f"At most {percent(coverage.upper_bound)} of the ground is covered, and {level} is needed"
     elif coverage.still_needed is None:
         outlook = f"No number of further stops can show {level} coverage"
     else:
@@ -91,7 +90,8 @@ class Guide:
             return f"\nNo stop is left. {standing}\nEnter: finish | add [N] | redo [ID]"
         at = step.checkpoint
         head = f"\nStop {step.number} of {len(self.surveyor.route)}: {at.id} ({at.kind}). {step.way}."
-        return f"{head}\n  {step.landmarks}. At {step.coordinates}. {at.note}".rstrip()
+        place = f"{step.landmarks}. At {step.coordinates}. {at.note}".rstrip()
+        return "\n  ".join([head, place, *self.surveyor.cautions(step)])
 
     def _obey(self, word: str, rest: str, step: Step | None) -> None:
         surveyor = self.surveyor
@@ -118,8 +118,6 @@ class Guide:
     def observe(self, checkpoints: Sequence[str]) -> None:
         """Show who sees the markers at these stops until all have settled. They are then lifted, also on Ctrl-C."""
         surveyor, shown = self.surveyor, ""
-        if not any(node.online for node in surveyor.live.fleet(surveyor.clock())):
-            self.say(f"  {NOBODY_REPORTS}")
         try:
             while standing := [progress for name in checkpoints if (progress := surveyor.progress(name))]:
                 if (line := _live_line(standing)) != shown:

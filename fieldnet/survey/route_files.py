@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from pathlib import Path
-from xml.etree.ElementTree import Element, SubElement, indent, tostring
+from xml.etree.ElementTree import Element, SubElement
 
 from fieldnet.survey.route import Step, route_length_m
+from planner.export.waypoints import xml_text
 from planner.files import write_atomic
 from planner.plan import Plan
 from validation.render.drawing import Frame, Layer, Map, Pin, stop_key
@@ -59,5 +60,4 @@ def _gpx(route: list[Step]) -> str:
             point = SubElement(root, "wpt", lat=f"{step.lonlat[1]:.7f}", lon=f"{step.lonlat[0]:.7f}")
             SubElement(point, "name").text = f"{step.number} {step.checkpoint.id}"
             SubElement(point, "desc").text = step.landmarks
-    indent(root)
-    return f'<?xml version="1.0" encoding="UTF-8"?>\n{tostring(root, "unicode")}\n'
+    return xml_text(root)

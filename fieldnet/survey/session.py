@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import difflib
+import math
 import time
+import zlib
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
@@ -112,9 +114,26 @@ class Surveyor:
         frames = self.live.viewers(visit.marker, visit.start_s)
         return Progress(self.live.stop(checkpoint), frames, self.clock() - visit.start_s)
 
+    def cautions(self, step: Step | None = None) -> list[str]:
+        """What to put right before a visit, since a miss that it causes stays in the log."""
+        silent = {node.id for node in self.live.fleet(self.clock()) if not node.online}
+        if len(silent) == len(self.live.plan.nodes):
+            return ["No node is reporting. Is `fieldnet collect` running on this run?"]
+        if step is None:
+            return []
+        cautions = []
+        if not self.live.viewers(self.marker, -math.inf):
+            cautions.append(f"No camera has seen marker {self.marker} yet. Hold it up to one first, to be sure of it.")
+        if needed := sorted(silent.intersection(self.live.stop(step.checkpoint.id).predicted_viewers)):
+            cautions.append(f"Should see this stop, but not reporting: {listed(needed)}.")
+        return cautions
+
     def start(self, **design: Any) -> None:
-        """Fix the rule and pick the checkpoints. The options are those of `validation.design.design_survey`."""
-        survey = design_survey(self.live.plan, **design)
+        """Fix the rule and pick the checkpoints. The options are those of `validation.design.design_survey`.
+
+        Each run has its own seed by default. With the same checkpoints again, mending just those would earn a pass.
+        """
+        survey = design_survey(self.live.plan, **{"seed": zlib.crc32(self.log.header.run.encode()), **design})
         self._route = plan_route(self.live.plan, survey)
         with self.log.locked():
             self.refresh()

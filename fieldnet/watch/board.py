@@ -10,7 +10,7 @@ from collections.abc import Collection, Sequence
 from pathlib import Path
 from typing import Any, Literal
 
-from fieldnet.survey.guide import NOBODY_REPORTS, REDO_COST, SKIP_COST, standing_text, stop_text
+from fieldnet.survey.guide import REDO_COST, SKIP_COST, standing_text, stop_text
 from fieldnet.survey.route import Step
 from fieldnet.survey.route_files import way_layer
 from fieldnet.survey.session import PATIENCE_S, Surveyor
@@ -23,7 +23,7 @@ from validation.render.templating import environment
 from validation.render.words import duration, percent
 from validation.report import Link, Stop
 
-PARTS = ("card", "choices", "summary", "layers", "legend", "fleet", "links")
+PARTS = ("cautions", "card", "choices", "summary", "layers", "legend", "fleet", "links")
 
 
 class Press(Model):
@@ -112,6 +112,7 @@ class Board:
             "marker": surveyor.marker,
             "route": surveyor.route if started else [],
             "step": step,
+            "warnings": surveyor.cautions(step),
             "progress": here and surveyor.progress(here),
             "stops": {stop.checkpoint.id: stop for stop in stops},
             "last": self._last and (live.stop(self._last), stop_text(live.stop(self._last))),
@@ -122,7 +123,7 @@ class Board:
             "nodes": _fleet_table(fleet, now_s),
             "pairs": _links_table(links),
             "map": self._map(fleet, links, stops, step),
-            "texts": {"nobody": NOBODY_REPORTS, "skip": SKIP_COST, "redo": REDO_COST},
+            "texts": {"skip": SKIP_COST, "redo": REDO_COST},
         }
 
     def _map(self, fleet: Sequence[NodeStatus], links: Sequence[Link], stops: Sequence[Stop], step: Step | None) -> Map:

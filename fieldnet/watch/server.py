@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import ipaddress
 import json
 import secrets
 import socket
@@ -13,22 +12,12 @@ from socketserver import TCPServer
 from typing import Any
 from urllib.parse import parse_qs, urlsplit
 
+from agent.config import is_loopback
 from fieldnet.watch.board import Board, Press
 from planner.errors import FieldnetError, InputError
 from planner.schema import parse
 
 MAX_BODY_BYTES = 10_000
-
-
-def is_loopback(host: str) -> bool:
-    """
-    >>> [is_loopback(host) for host in ("localhost", "127.0.0.1", "::1", "0.0.0.0", "", "127.0.0.1.example")]
-    [True, True, True, False, False, False]
-    """
-    try:
-        return host == "localhost" or ipaddress.ip_address(host).is_loopback
-    except ValueError:
-        return False
 
 
 def token_for(host: str, always: bool = False) -> str | None:
@@ -76,31 +65,32 @@ class _Handler(BaseHTTPRequestHandler):
     timeout = 30
 
     def do_GET(self) -> None:
-        self._serve()
+        try:
+            answer = self._answer()
+        except FieldnetError as error:
+            answer = HTTPStatus.BAD_REQUEST, "text/plain", str(error)
+        except OSError as error:
+            answer = HTTPStatus.INTERNAL_SERVER_ERROR, "text/plain", f"Cannot use the run log ({error.strerror})."
+        self._send(*answer)
 
-    def do_POST(self) -> None:
-        self._serve()
+    do_POST = do_GET
 
     def log_message(self, format: str, *args: Any) -> None:
         """Nothing is logged, as the requests hold the token."""
 
-    def _serve(self) -> None:
+    def _answer(self) -> tuple[HTTPStatus, str, str]:
         path, _, query = self.path.partition("?")
         fields, board = parse_qs(query), self.server.board
-        try:
-            if not self._allowed(fields.get("token", [""])[0]):
-                self._send(HTTPStatus.FORBIDDEN, "text/plain", "Open the whole address that `fieldnet watch` printed.")
-            elif (self.command, path) == ("GET", "/"):
-                self._send(HTTPStatus.OK, "text/html", board.page())
-            elif (self.command, path) == ("GET", "/parts"):
-                self._send(HTTPStatus.OK, "application/json", json.dumps(board.parts(fields.get("have", []))))
-            elif (self.command, path) == ("POST", "/press"):
-                board.press(self._press())
-                self._send(HTTPStatus.OK, "application/json", "{}")
-            else:
-                self._send(HTTPStatus.NOT_FOUND, "text/plain", "There is no such page.")
-        except FieldnetError as error:
-            self._send(HTTPStatus.BAD_REQUEST, "text/plain", str(error))
+        if not self._allowed(fields.get("token", [""])[0]):
+            return HTTPStatus.FORBIDDEN, "text/plain", "Open the whole address that `fieldnet watch` printed."
+        if (self.command, path) == ("GET", "/"):
+            return HTTPStatus.OK, "text/html", board.page()
+        if (self.command, path) == ("GET", "/parts"):
+            return HTTPStatus.OK, "application/json", json.dumps(board.parts(fields.get("have", [])))
+        if (self.command, path) == ("POST", "/press"):
+            board.press(self._press())
+            return HTTPStatus.OK, "application/json", "{}"
+        return HTTPStatus.NOT_FOUND, "text/plain", "There is no such page."
 
     def _allowed(self, token: str) -> bool:
         """With no token, the Host header keeps out other sites' pages that point their own name at loopback."""

@@ -38,7 +38,7 @@ def test_the_verdict_and_actions_come_first_and_names_stay_text(page, report_url
     def figures(basis):
         return dict(row.split("\n") for row in page.locator(f"#{basis}-figures dl div").all_inner_texts())
 
-    assert figures("measured")["Ground covered, at most"] == "94.1 %"
+    assert figures("measured")["Ground covered, at most"] == "94.9 %"
     assert figures("predicted")["Ground covered as built"] == "80 %"
     assert "Locating error, median" in figures("unmeasured").keys() - figures("measured").keys()
 

@@ -18,7 +18,7 @@ from validation.runlog import RunLog
 @pytest.fixture
 def run(tmp_path, cli):
     yard_plan().save(tmp_path / "plan.json")
-    options = ["--size", 3, "--weak", 1, "--require", f"{FORMULA}=10,30"]
+    options = ["--seed", 0, "--size", 3, "--weak", 1, "--require", f"{FORMULA}=10,30"]
     assert cli("survey", "start", tmp_path / "run", "--plan", tmp_path / "plan.json", *options).code == 0
     return tmp_path / "run"
 
@@ -41,6 +41,14 @@ def test_the_bare_command_starts_the_default_survey_and_reads_a_script(tmp_path,
     assert outcome.json["coverage"]["drawn"] == 59
     assert [stop["state"] for stop in outcome.json["stops"][:3]] == ["skipped", "unmeasured", "pending"]
     assert outcome.json["next"] == outcome.json["stops"][2]["id"]
+
+
+def test_every_run_draws_its_own_checkpoints(tmp_path, cli):
+    def places(run):
+        RunLog.create(run, yard_plan())
+        return {stop["x"] for stop in cli("survey", "start", run, "--size", 3, "--weak", 0, "--json").json["stops"]}
+
+    assert not places(tmp_path / "first") & places(tmp_path / "second")
 
 
 def test_each_step_can_be_a_command_of_its_own(run, cli):

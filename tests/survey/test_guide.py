@@ -28,6 +28,7 @@ def test_a_guided_walk_shows_who_sees_the_marker_and_ends_in_a_pass(tmp_path):
         said = walk(fleet, surveyor, [""] * 20)
         fleet.advance(20)
     assert said.count(f"s  Needs 3, seen by 3: {', '.join(CAMERAS)}") == 6
+    assert said.count("No camera has seen marker 0 yet") == 1
     assert "No stop is left. 6 stops: 6 covered. At least" in said
     assert judge_run(tmp_path).verdict == "pass"
 
@@ -40,6 +41,8 @@ def test_a_stop_is_skipped_only_with_a_reason_and_the_walk_resumes_where_it_ende
         resumed = Surveyor(tmp_path, clock=lambda: fleet.now)
         assert "Stop 3 of 4" in walk(fleet, resumed, [""])
         assert states(resumed) == ["covered", "skipped", "covered", "pending"]
+        walk(fleet, resumed, ["skip Mud", "redo", ""])
+        assert states(resumed)[3] == "covered"
     assert [stop.reason for stop in judge_run(tmp_path).stops if stop.state == "skipped"] == ["Gate locked"]
 
 
@@ -55,9 +58,10 @@ def test_a_redo_mends_a_required_place_but_only_disputes_a_random_one(tmp_path):
         }
 
 
-def test_a_blind_camera_is_named(tmp_path):
-    with running(tmp_path, [f"blind:{CAMERAS[0]}"], size=1, weak=0) as (fleet, surveyor):
+def test_a_dead_camera_is_named_before_and_after_the_visit(tmp_path):
+    with running(tmp_path, [f"dead:{CAMERAS[0]}"], size=1, weak=0) as (fleet, surveyor):
         said = walk(fleet, surveyor, [""])
+    assert f"not reporting: {CAMERAS[0]}." in said
     assert "missed. Needs 3, seen by 2" in said
     assert f"Not seen by {CAMERAS[0]}." in said
 

@@ -82,12 +82,18 @@ def test_only_parts_that_changed_are_sent(surveyor):
     surveyor.start(size=3)
     with serving(surveyor) as server:
         parts = json.loads(ask(server.url, "/parts")[1])
-        assert "No node is reporting" in parts["card"]["html"] and "never heard" in parts["fleet"]["html"]
+        assert "No node is reporting" in parts["cautions"]["html"] and "never heard" in parts["fleet"]["html"]
         path = "/parts?" + "&".join(f"have={part['digest']}" for part in parts.values())
         assert ask(server.url, path)[1] == "{}"
         Surveyor(surveyor.log.folder).skip("c001", "From another process")
         changed = json.loads(ask(server.url, path)[1])
         assert "1 skipped" in changed["summary"]["html"] and "fleet" not in changed
+
+
+def test_a_log_that_cannot_be_read_is_reported_to_the_page(surveyor):
+    with serving(surveyor) as server:
+        surveyor.log.path.unlink()
+        assert ask(server.url, "/parts") == (500, "Cannot use the run log (No such file or directory).")
 
 
 def test_the_command_serves_until_it_is_ended(surveyor, cli):

@@ -41,7 +41,6 @@ class FigurePair(Model):
 
 
 class Comparison(Model):
-    format: str = "fieldnet-comparison/1"
     before: Verdict
     after: Verdict
     simulated: bool  # Either run.

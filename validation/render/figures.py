@@ -27,7 +27,7 @@ def _measured(report: Report) -> list[Figure]:
     heard = any(link.state != "unmeasured" for link in report.links)
     values = {
         "Ground covered, at least": judged and percent(coverage.lower_bound),
-        "Ground covered, at most": judged and percent(coverage.upper_bound, up=True),
+        "Ground covered, at most": judged and percent(coverage.upper_bound),
         "Random checkpoints covered": judged and f"{coverage.covered:,} of {judged:,}",
         "Nodes working": f"{sum(node.state == 'live' for node in report.nodes):,} of {len(report.nodes):,}",
         "Planned links that work": links and f"{planned['good'] + planned['marginal']:,} of {links:,}",

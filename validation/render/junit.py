@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import re
-from xml.etree.ElementTree import Element, SubElement, indent, tostring
+from xml.etree.ElementTree import Element, SubElement
 
+from planner.export.waypoints import xml_text
 from validation.report import Report
 
 # Missing evidence is an error and not a skip, since CI servers show a suite with skips as green.
 _TAGS = {"fail": "failure", "unmeasured": "error", "inconclusive": "error", "waived": "skipped"}
-_NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
 def report_junit(report: Report) -> str:
@@ -35,5 +34,4 @@ def report_junit(report: Report) -> str:
             element.set(total, str(len(suite.findall(f".//{tag}"))))
         element.set("time", f"{(report.ended_s or 0) - (report.started_s or 0):.1f}")
     suite.set("skipped", str(len(suite.findall(".//skipped"))))
-    indent(suites)
-    return '<?xml version="1.0" encoding="UTF-8"?>\n' + _NOT_XML.sub("?", tostring(suites, "unicode")) + "\n"
+    return xml_text(suites)

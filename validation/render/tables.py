@@ -9,6 +9,7 @@ from validation.render.drawing import node_key, stop_key
 from validation.render.layers import cut_off, failed_viewers, links_that_matter
 from validation.render.words import UNMEASURED, listed, metres, percent
 from validation.report import Link, NodeResult, Report, Stop
+from validation.words import count
 
 MAX_ROWS = 2_000
 TONES = {
@@ -143,14 +144,11 @@ def _links(report: Report) -> Table:
     ]
     remarks = {frozenset(pair): "its loss would split the network" for pair in report.network.bridges}
     remarks |= {frozenset(pair): "would join two partitions" for pair in report.network.cut_links}
-    needed = {(link.a, link.b) for link in links_that_matter(report.links)}
-    first, rest = list[Row](), list[Row]()
-    for link in report.links:
-        (first if (link.a, link.b) in needed else rest).append(
-            _link_row(link, remarks.get(frozenset((link.a, link.b)), ""))
-        )
-    note = "Poor links that neither the plan nor the network depends on come last, and are not on the map."
-    return Table("Links", columns, _by_urgency(first) + rest, note * bool(rest))
+    shown = links_that_matter(report.links)
+    rows = [_link_row(link, remarks.get(frozenset((link.a, link.b)), "")) for link in shown]
+    others = len(report.links) - len(shown)
+    note = f"The JSON also has {count(others, 'poor link')} that neither the plan nor the network depends on."
+    return Table("Links", columns, _by_urgency(rows), note * bool(others))
 
 
 def _link_row(link: Link, remark: str) -> Row:

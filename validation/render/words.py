@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 from datetime import UTC, datetime
 
@@ -11,15 +10,8 @@ from validation import words
 UNMEASURED = "unmeasured"
 
 
-def percent(share: float | None, *, up: bool = False) -> str:
-    """Rounded down, or `up` for an upper bound, so that rounding never carries a bound across a threshold.
-
-    >>> percent(0.94999), percent(0.95), percent(0.94901, up=True), percent(None)
-    ('94.9 %', '95 %', '95 %', 'unmeasured')
-    """
-    if share is None:
-        return UNMEASURED
-    return words.percent(math.ceil(share * 1000 - 1e-6) / 1000 if up else share)
+def percent(share: float | None) -> str:
+    return UNMEASURED if share is None else words.percent(share)
 
 
 def metres(length_m: float | None) -> str:

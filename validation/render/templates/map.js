@@ -96,11 +96,14 @@ class SiteMap {
       .map((pin) => ({ ...pin, px: (pin.x - left) / this.unit, py: (pin.y - top) / this.unit }))
       .filter(({ label, px, py }) => label && px > 0 && px < width && py > 0 && py < height);
     const rank = (pin) => (this.selected.has(pin.key) ? 2 : pin.urgent && roomForUrgent ? 1 : 0);
-    const roomFor = (pin) => room > (pin.key.startsWith("node:") ? 55 : 110);
+    const isNode = (pin) => pin.key.startsWith("node:");
+    const fewNodes = new Set(onScreen.filter(isNode).map((pin) => pin.key)).size < (width * height) / 8000;
+    const roomFor = (pin) => (isNode(pin) ? fewNodes || room > 55 : room > 110);
     const wanted = onScreen.filter((pin) => roomFor(pin) || rank(pin)).sort((a, b) => rank(b) - rank(a)).slice(0, 600);
-    const taken = wanted.map(({ px, py }) => [px - 5, py - 5, 10, 10]);
-    const free = ([x, y, w, h]) => x > 0 && x + w < width && y > 0 && y + h < height &&
-      !taken.some(([a, b, c, d]) => x < a + c && a < x + w && y < b + d && b < y + h);
+    const outline = ({ px, py }) => [px - 5, py - 5, 10, 10];
+    const [taken, symbols] = [wanted.map(outline), onScreen.map(outline)];
+    const clearOf = (boxes) => ([x, y, w, h]) => x > 0 && x + w < width && y > 0 && y + h < height &&
+      !boxes.some(([a, b, c, d]) => x < a + c && a < x + w && y < b + d && b < y + h);
     const group = this.canvas.querySelector(".labels");
     const done = new Set();
     group.replaceChildren();
@@ -111,8 +114,9 @@ class SiteMap {
       const words = pin.label.length > 20 ? `${pin.label.slice(0, 19)}…` : pin.label;
       const w = words.length * (rank(pin) ? 7 : 6.2);
       const gap = 3 + 8 * this.canvas.style.getPropertyValue(pin.urgent ? "--alarm" : "--size");
-      const spot = [[gap, -6], [-gap - w, -6], [-w / 2, -12 - gap], [-w / 2, gap]]
-        .map(([dx, dy]) => [pin.px + dx, pin.py + dy, w, 12]).find(free);
+      const spots = [[gap, -6], [-gap - w, -6], [-w / 2, -12 - gap], [-w / 2, gap]]
+        .map(([dx, dy]) => [pin.px + dx, pin.py + dy, w, 12]).filter(clearOf(taken));
+      const spot = spots.find(clearOf(symbols)) ?? spots[0];
       if (!spot) continue;
       taken.push(spot);
       const text = group.appendChild(document.createElementNS(this.canvas.namespaceURI, "text"));
