@@ -38,8 +38,9 @@ class Connection:
         self._url, self._address, self._topics = url, parse_broker(url), topics
         self._retry_at, self._retry_s = 0.0, RETRY_S[0]
         self._inbox: list[Delivery] = []
-        api: list[Any] = [paho.CallbackAPIVersion.VERSION2] if hasattr(paho, "CallbackAPIVersion") else []
-        self._client: Any = paho.Client(*[*api, secrets.username or client_id])
+        api = [paho.CallbackAPIVersion.VERSION2] if hasattr(paho, "CallbackAPIVersion") else []
+        arguments: list[Any] = [*api, secrets.username or client_id]
+        self._client: Any = paho.Client(*arguments)
         self._client.on_connect = self._on_connect
         self._client.on_subscribe = self._on_subscribe
         self._client.on_message = self._on_message

@@ -39,9 +39,9 @@ class Agent:
         self.config, self.clock = config, clock
         self.boot = f"{clock_id or token_hex(4)}.{token_hex(4)}"
         self.spool = Spool(spool_folder(config), int(config.spool_mb * 1e6), self.boot)
-        self.uplink = Uplink(config, secrets, self.spool, clock, self._announce, self._send_frame)
+        self.uplink = Uplink(config, secrets, self.spool, clock, self.announce, self._send_frame)
         self.vitals = Vitals()
-        self._replayed = bool(getattr(drivers.camera, "replayed", False))
+        self.replayed = bool(getattr(drivers.camera, "replayed", False))
         self._unusable: list[DriverState] = []
         self.sight = self._sight(config.camera, drivers.camera, drivers) if config.camera and drivers.camera else None
         self.beacons = self.position = None
@@ -116,10 +116,10 @@ class Agent:
             return None
         return SightTask(camera, drivers.detectors or detectors_for(config), config, self.clock, self.spool.add)
 
-    def _announce(self) -> None:
+    def announce(self) -> None:
         camera = self.config.camera
         status = Status("online", camera.heading_deg % 360, camera.dictionary) if camera else Status("online")
-        self.spool.add(status._replace(replayed=self._replayed), self.clock())
+        self.spool.add(status._replace(replayed=self.replayed), self.clock())
 
     def _send_frame(self, ask: str) -> None:
         answer = functools.partial(self.uplink.answer, ask)
@@ -146,6 +146,8 @@ class _HealthTask(Task):
         self._agent.vitals = Vitals()
         if self._system:
             self._system_guard.attempt(self._read_vitals)
+        if self._agent.replayed and not self._agent.synced:
+            self._agent.announce()  # A spool that is pulled with no contact must not pass for a live camera's.
         health = self._agent.health()
         # A driver that is still opening has not failed.
         self._emit(health._replace(drivers=tuple(s for s in health.drivers if s.detail != "starting")), self._clock())

@@ -5,7 +5,7 @@ import pytest
 
 from agent.config import CameraConfig, NodeConfig, RadioConfig
 from agent.drivers import Drivers, Vitals
-from agent.messages import Health, Links, Sightings
+from agent.messages import Health, Links, Sightings, Status
 from agent.node import Agent
 from agent.selftest import checks
 from agent.service import health_report
@@ -60,6 +60,12 @@ def test_two_faces_of_one_marker_count_once():
 def test_a_covered_lens_differs_from_no_frames():
     assert bodies(run(make(Camera(np.zeros((400, 400), np.uint8))), 2), Sightings) == [Sightings(1.5, 4, blank=4)]
     assert bodies(run(make(Camera(None)), 2), Sightings) == []
+
+
+def test_replayed_frames_are_declared_with_no_collector_in_reach():
+    camera = Camera(frame_with_marker())
+    camera.replayed = True
+    assert [each.replayed for each in bodies(run(make(camera), 11), Status)] == [True, True]
 
 
 def test_a_window_never_spans_a_pause():
