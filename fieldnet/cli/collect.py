@@ -24,20 +24,6 @@ InventoryOption = Annotated[
 ]
 
 
-def _from_inventory(inventory: Path | None, secrets: Path | None) -> tuple[str | None, str, Path | None]:
-    """The fleet's broker unless this computer is to run it, the address that the nodes report to, and the secrets."""
-    if inventory is None:
-        return None, LOOPBACK, secrets
-    from fieldnet.collect.broker import broker_address, can_listen
-    from fieldnet.deploy.fleet import Fleet
-
-    fleet = Fleet.load(inventory)
-    base = fleet.broker_url_from_here()
-    url = base or fleet.broker_url()
-    own_secrets = fleet.secrets_dir if broker_address(url).tls else None
-    return None if not base and can_listen(url) else url, url, secrets or own_secrets
-
-
 @app.command()
 def collect(
     plan: Annotated[Path | None, typer.Argument(help="The plan that was deployed. A resumed run has its own.")] = None,
@@ -59,7 +45,7 @@ def collect(
 
     if broker and listen:
         raise InputError("--broker and --listen exclude each other", "Use a broker that runs, or start one")
-    base, nodes_url, secrets = _from_inventory(inventory, secrets)
+    base, nodes_url, secrets = session.from_inventory(inventory, secrets)
     earlier = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         tally = session.collect(
@@ -94,10 +80,11 @@ def snapshot(
 ) -> None:
     """Ask a node for one frame. No frame leaves a node in any other way."""
     from fieldnet.collect.credentials import Credentials
+    from fieldnet.collect.session import from_inventory
     from fieldnet.collect.snapshot import snapshot as take
     from planner.files import write_atomic
 
-    base, nodes_url, secrets = _from_inventory(inventory, secrets)
+    base, nodes_url, secrets = from_inventory(inventory, secrets)
     jpeg = take(node, broker or base or nodes_url, Credentials(secrets).operator() if secrets else None, timeout)
     write_atomic(output, jpeg)
     result({"node": node, "path": str(output), "bytes": len(jpeg)}, f"Wrote {output}", as_json)

@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-from fieldnet.collect.broker import EmbeddedBroker
+from fieldnet.collect.broker import EmbeddedBroker, broker_address, can_listen
 from fieldnet.collect.collector import Collector
 from fieldnet.collect.credentials import Credentials
 from planner.errors import InputError
@@ -34,6 +34,19 @@ def collecting(
         url = broker or stack.enter_context(EmbeddedBroker(listen, credentials)).url
         secrets = credentials.collector() if credentials else None
         yield stack.enter_context(Collector(log, url, secrets=secrets, clock=clock))
+
+
+def from_inventory(inventory: Path | None, secrets: Path | None) -> tuple[str | None, str, Path | None]:
+    """The fleet's broker unless this computer is to run it, the address that the nodes report to, and the secrets."""
+    if inventory is None:
+        return None, LOOPBACK, secrets
+    from fieldnet.deploy.fleet import Fleet  # It loads SSH, which takes a while.
+
+    fleet = Fleet.load(inventory)
+    base = fleet.broker_url_from_here()
+    url = base or fleet.broker_url()
+    own_secrets = fleet.secrets_dir if broker_address(url).tls else None
+    return None if not base and can_listen(url) else url, url, secrets or own_secrets
 
 
 class Tally(NamedTuple):
