@@ -25,20 +25,19 @@ def environment(*folders: Path) -> jinja2.Environment:
         loader=loader, autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
     helpers = (words.percent, words.metres, words.duration, words.moment, words.listed, words.capital)
-    pages.filters.update(
-        {helper.__name__: helper for helper in (*helpers, tone, node_key, stop_key, _sha256, _commands)}
-    )
+    pages.filters.update({helper.__name__: helper for helper in (*helpers, tone, node_key, stop_key, _sha256, _prose)})
     pages.filters["counted"] = count
     pages.globals.update(MAX_ROWS=MAX_ROWS, source=lambda name: loader.get_source(pages, name)[0])
     return pages
 
 
-def _commands(text: str) -> Markup:
-    """
-    >>> _commands("Run `fieldnet repair` on <b>.")
+def _prose(text: str) -> Markup:
+    """Commands set as code, and no line break before a per cent sign.
+
+    >>> _prose("Run `fieldnet repair` on <b>.")
     Markup('Run <code>fieldnet repair</code> on &lt;b&gt;.')
     """
-    return Markup(re.sub(r"`(fieldnet [^`]*)`", r"<code>\1</code>", str(escape(text))))
+    return Markup(re.sub(r"`(fieldnet [^`]*)`", r"<code>\1</code>", str(escape(text))).replace(" %", "&nbsp;%"))
 
 
 def _sha256(script: str) -> str:
