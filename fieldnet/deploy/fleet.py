@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import contextlib
 import difflib
-import ipaddress
 import os
 import threading
 from collections.abc import Callable, Sequence
@@ -146,9 +144,3 @@ class Fleet:
     def _base_url(self, host: str) -> str:
         assert self.inventory.base
         return f"mqtts://{f'[{host}]' if ':' in host else host}:{self.inventory.base.broker_port}"
-
-
-def is_loopback(host: str) -> bool:
-    with contextlib.suppress(ValueError):
-        return ipaddress.ip_address(host).is_loopback
-    return host == "localhost"

@@ -10,7 +10,7 @@ from ipaddress import IPv4Address, IPv4Network
 from pathlib import Path
 from typing import Annotated, Any, NamedTuple, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, StringConstraints, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from agent.config import CameraConfig, GpsConfig, RadioConfig
 from fieldnet.deploy.configs import settle_config
@@ -75,6 +75,15 @@ def _checked_country(text: str) -> str:
     return code
 
 
+def _matching(pattern: str, wanted: str) -> AfterValidator:
+    def check(text: str) -> str:
+        if not re.fullmatch(pattern, text):
+            raise ValueError(f"should be {wanted}")
+        return text
+
+    return AfterValidator(check)
+
+
 def _typed_id(value: Any) -> Any:
     return str(value) if type(value) is int else value
 
@@ -82,24 +91,26 @@ def _typed_id(value: Any) -> Any:
 HostText = Annotated[str, AfterValidator(_checked_host)]
 Folder = Annotated[str, AfterValidator(_checked_folder)]
 NodeId = Annotated[Name, BeforeValidator(_typed_id)]
-Trimmed = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1)]
+Text = Annotated[str, Field(min_length=1)]
 
 
 class Ssh(Model):
-    user: Annotated[Trimmed, Field(pattern=f"^{_USER}$")] | None = None
+    user: Annotated[str, _matching(_USER, "a user name, such as pi")] | None = None
     port: int = Field(22, ge=1, le=65535)
-    key: Trimmed | None = None  # Relative to the inventory. Without it, the SSH agent and ~/.ssh/id_* are tried.
+    key: Text | None = None  # Relative to the inventory. Without it, the SSH agent and ~/.ssh/id_* are tried.
     gateway: HostText | None = None
     sudo: bool = True
-    python: Trimmed = "python3"
+    python: Text = "python3"
     timeout_s: float = Field(10, gt=0, le=600)
 
 
 class Mesh(Model):
     country: Annotated[str, AfterValidator(_checked_country)]
-    ssid: Annotated[Trimmed, Field(pattern="^[A-Za-z0-9_][A-Za-z0-9_.-]{0,31}$")] = "fieldnet"
+    ssid: Annotated[str, _matching("[A-Za-z0-9_][A-Za-z0-9_.-]{0,31}", "up to 32 letters, digits and hyphens")] = (
+        "fieldnet"
+    )
     channel: int = Field(6, ge=1, le=13)
-    interface: Annotated[Trimmed, Field(pattern="^[a-z][a-z0-9_]{0,14}$")] = "wlan0"
+    interface: Annotated[str, _matching("[a-z][a-z0-9_]{0,14}", "an interface, such as wlan0")] = "wlan0"
     subnet: IPv4Network = IPv4Network("10.77.0.0/16")
 
 
@@ -107,7 +118,7 @@ class Machine(Model):
     host: HostText
     address: IPv4Address | None = None  # On the mesh. `provision` fills it in.
     folder: Folder = DEFAULT_FOLDER
-    gps_device: Annotated[str, Field(pattern="^/dev/[A-Za-z0-9_./:-]+$")] | None = None  # USB receivers need none.
+    gps_device: Annotated[str, _matching("/dev/[A-Za-z0-9_./:-]+", "a device, such as /dev/serial0")] | None = None
 
 
 class NodeEntry(Machine):
@@ -134,7 +145,7 @@ class Base(Model):
 
 class Inventory(Model):
     format: str = FORMAT
-    broker: Trimmed | None = None  # The URL by which nodes reach a broker that is not on a base station.
+    broker: Text | None = None  # The URL by which nodes reach a broker that is not on a base station.
     ssh: Ssh = Ssh()
     base: Base | None = None
     mesh: Mesh | None = None

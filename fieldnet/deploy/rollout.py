@@ -8,12 +8,12 @@ import tempfile
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
-from agent.config import NodeConfig, Secrets, parse_broker
+from agent.config import NodeConfig, Secrets, is_loopback, parse_broker
 from fieldnet.collect.credentials import Credentials
 from fieldnet.collect.mosquitto import mosquitto_files
 from fieldnet.deploy.bundle import build_zipapp
 from fieldnet.deploy.configs import node_config
-from fieldnet.deploy.fleet import Fleet, is_loopback
+from fieldnet.deploy.fleet import Fleet
 from fieldnet.deploy.inventory import NodeEntry
 from fieldnet.deploy.release import DeployOptions, Found, Outcome, deploy_agent, deploy_files, in_parallel
 from planner.errors import InputError

@@ -1,4 +1,7 @@
-"""Small plans to deploy."""
+"""Small plans and broken agents to deploy."""
+
+import io
+import zipfile
 
 import shapely
 
@@ -7,8 +10,16 @@ from planner.request import Node, Requirements, SensorType
 from planner.site import Georef, Site
 
 GEOREF = Georef(8.5, 47.4)
-# No camera, no GPS, and beacons that stay on this machine.
 QUIET = {"camera": False, "gps": False, "radio": False}
+CRASHING = "raise SystemExit('this release is broken')"
+HANGING = "import time; time.sleep(300)"
+
+
+def zipapp_of(source):
+    archive = io.BytesIO()
+    with zipfile.ZipFile(archive, "w") as entries:
+        entries.writestr("__main__.py", source)
+    return archive.getvalue()
 
 
 def row_plan(*nodes, sensors=None, georef=GEOREF):

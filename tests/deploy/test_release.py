@@ -1,7 +1,6 @@
 """The deploy steps over the local transport, which needs no sshd and no root."""
 
 import dataclasses
-import io
 import os
 import subprocess
 import sys
@@ -20,18 +19,9 @@ from fieldnet.deploy.remote.health import regression
 from fieldnet.deploy.remote.release import exclusively
 from fieldnet.deploy.remote.service import Service
 from planner.errors import FieldnetError
-from tests.deploy.plans import QUIET, row_plan
+from tests.deploy.plans import CRASHING, HANGING, QUIET, row_plan, zipapp_of
 from tests.support import free_port, wait_for
 from validation.runlog import Reading, RunLog
-
-CRASHING = "raise SystemExit('this release is broken')"
-
-
-def zipapp_of(source):
-    archive = io.BytesIO()
-    with zipfile.ZipFile(archive, "w") as entries:
-        entries.writestr("__main__.py", source)
-    return archive.getvalue()
 
 
 @pytest.fixture
@@ -61,7 +51,7 @@ def test_any_id_gets_a_folder_of_its_own_inside_the_fleets(tmp_path):
     ("source", "timeout_s", "problem"),
     [
         (CRASHING, 60, "ended at once (this release is broken)"),
-        ("import sys, time; sys.argv[1] == 'run' and time.sleep(300); sys.exit(1)", 1, "did not come up in 1 s"),
+        (HANGING, 1, "did not come up in 1 s"),
     ],
 )
 def test_a_release_that_crashes_or_hangs_is_rolled_back(tmp_path, config, source, timeout_s, problem):

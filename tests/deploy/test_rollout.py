@@ -3,16 +3,19 @@
 import json
 import shutil
 import stat
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 import pytest
 
+from agent.config import load_config
 from fieldnet.collect.credentials import Credentials
 from fieldnet.deploy.fleet import Fleet
 from fieldnet.deploy.inventory import load_inventory
 from fieldnet.deploy.provision import Provisioned
+from fieldnet.deploy.release import DeployOptions, deploy_agent
 from tests.deploy.hosts import USERS, Host, Lab
-from tests.deploy.plans import QUIET, row_plan
+from tests.deploy.plans import HANGING, QUIET, row_plan, zipapp_of
 from tests.support import free_port, program, wait_for
 from validation.runlog import Reading, RunLog
 
@@ -91,6 +94,18 @@ def test_a_release_that_loses_the_broker_is_rolled_back(cli, site):
     assert (result.code, result.json["nodes"][0]["result"]) == (1, "rolled back")
     assert site.two.file("config.json").read_text() == before
     wait_for(lambda: cli("status").code == 0, "the earlier release to reach the broker")
+
+
+def test_a_node_rolls_back_by_itself_when_the_link_drops(cli, site):
+    deploy(cli, "--only", ODD)
+    config, good = load_config(site.two.file("config.json")), site.two.file("agent.pyz").resolve()
+    with ThreadPoolExecutor() as pool, Fleet.load(site.lab.inventory) as fleet:
+        target, options = fleet.target(fleet.nodes([ODD])[0]), DeployOptions(health_timeout_s=3)
+        deploying = pool.submit(deploy_agent, target, config, None, zipapp_of(HANGING), options)
+        wait_for(lambda: site.two.file("agent.pyz").resolve() != good, "the switch")
+    assert "broke off" in deploying.result().problem
+    wait_for(lambda: cli("status", ODD).code == 0, "the earlier release")
+    assert site.two.file("agent.pyz").resolve() == good
 
 
 def test_retry_takes_only_the_hosts_that_failed(cli, site):

@@ -1,17 +1,4 @@
 ---
-- name: Configure the clock
-  ansible.builtin.template:
-    src: chrony.conf.j2
-    dest: /etc/chrony/chrony.conf
-    mode: "0644"
-  notify: Restart chrony
-
-- name: Start the clock service
-  ansible.builtin.systemd_service:
-    name: chrony
-    enabled: true
-    state: started
-
 - name: Make the folders for settings
   ansible.builtin.file:
     path: "{{ item }}"
@@ -20,8 +7,40 @@
   loop:
     - /etc/fieldnet
     - /etc/NetworkManager/conf.d
+    - /etc/NetworkManager/dispatcher.d
     - /etc/systemd/journald.conf.d
     - /etc/systemd/system.conf.d
+
+- name: Configure the clock
+  ansible.builtin.template:
+    src: chrony.conf.j2
+    dest: /etc/chrony/chrony.conf
+    mode: "0644"
+  notify: Restart chrony
+
+# These hooks put a server offline if it has no route when an interface comes up. Mesh routes come later, unannounced.
+- name: Turn off chrony's NetworkManager hook
+  ansible.builtin.file:
+    path: /etc/NetworkManager/dispatcher.d/20-chrony-onoffline
+    src: /dev/null
+    state: link
+    follow: false
+  notify: Restart chrony
+
+- name: Remove chrony's ifupdown hooks, which NetworkManager runs too
+  ansible.builtin.file:
+    path: /etc/network/{{ item }}/chrony
+    state: absent
+  loop:
+    - if-up.d
+    - if-post-down.d
+  notify: Restart chrony
+
+- name: Start the clock service
+  ansible.builtin.systemd_service:
+    name: chrony
+    enabled: true
+    state: started
 
 - name: Reboot a hung machine with the hardware watchdog
   ansible.builtin.copy:
