@@ -42,7 +42,7 @@ def nodes_criterion(
         ("unmeasured", "Not reporting", named("silent")),
         ("unmeasured", "No frames from", [name for name, each in cameras if not each.frames]),
         ("unmeasured", "Possibly blind", [name for name, _ in cameras if name in doubtful]),
-        ("marginal", "No marker has tested", untested),
+        ("marginal", "No marker seen yet by", untested),
     ]
     troubles = [trouble for trouble in troubles if trouble[2]]
     outcome = troubles[0][0] if troubles else "pass"

@@ -165,3 +165,8 @@ def test_a_node_carried_off_after_the_survey_takes_its_sightings_with_it():
         sum("n5" in stop.seen_by for stop in report.stops)
         < sum("n5" in stop.predicted_viewers for stop in report.stops) / 3
     )
+
+
+def test_a_camera_that_sees_nothing_and_has_lost_a_link_has_moved_and_is_not_blind():
+    finding = Field(chain_plan(), ["moved:n4:0,40"]).walk().report().findings[0]
+    assert (finding.kind, finding.nodes) == ("misplaced", ("n4",))

@@ -70,7 +70,20 @@ def _clues(case: Case, node: int) -> tuple[str, ...]:
         clues.append(f"{name} saw {where} at a wrong bearing, where other nodes saw it at the right one.")
     if pose.agreeing < 3 and (sign := _radio_clue(case, node)):
         clues.append(sign)
+    if not pose.agreeing and case.conditions[node].state == "live" and (sign := _double_loss(case, node)):
+        clues.append(sign)
     return tuple(clues)
+
+
+def _double_loss(case: Case, node: int) -> str:
+    """A bad camera loses no links, and a bad radio no sightings. A wrong place loses both."""
+    planned, _, lost = case.neighbours
+    missed = np.flatnonzero(case.trials.failed[:, node])
+    lost_elsewhere = sum(map(len, lost)) - 2 * len(lost[node])
+    if not lost[node] or not len(missed) or lost_elsewhere > sum(map(len, planned)) / 50:
+        return ""
+    name, others = case.prediction.ids[node], case.names(np.array([*lost[node]]))
+    return f"{name} did not see {some(case.checkpoints(missed))}, and has also lost its planned link to {some(others)}."
 
 
 def _radio_clue(case: Case, node: int) -> str:

@@ -92,7 +92,7 @@ def _blind(case: Case, failed: Lines) -> Iterator[Cause]:
                 f"It saw no marker in {count(case.conditions[node].frames, 'frame')}.",
                 f"It should have seen {some(where)}, the nearest from {metres(failed.lengths_m[own].min())}.",
             ),
-            action=BLIND_ACTION.format(name),
+            action=f"{BLIND_ACTION.format(name)} Check that it stands where the plan has it.",
             nodes=(name,),
             checkpoints=where,
         )
