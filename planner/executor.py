@@ -12,8 +12,9 @@ import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent import futures
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from contextvars import ContextVar
+from multiprocessing import resource_tracker
 from typing import TYPE_CHECKING, Any, Self, TypeVar
 
 from planner.errors import FieldnetError, InputError
@@ -87,7 +88,7 @@ class Workers:
         self, function: Callable[[Task], Result], tasks: dict[int, Task], control: Control
     ) -> Iterator[tuple[int, Result]]:
         self._pool = self._pool or self._open()
-        with _interrupts_held():
+        with nullcontext() if self._client else _interrupts_held():
             running = {self._pool.submit(_run, function, task): index for index, task in tasks.items()}
         looked = staffed = time.monotonic()
         while running and control.remaining_s > 0:
@@ -174,6 +175,7 @@ def _interrupts_held() -> Iterator[None]:
     if not hasattr(signal, "pthread_sigmask"):
         yield
         return
+    resource_tracker.ensure_running()  # Left to loky, this would unblock the signal again.
     before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
     try:
         yield

@@ -9,7 +9,6 @@ from typing import Annotated
 import typer
 
 from fieldnet.cli.output import JsonFlag, progress, result, table
-from planner.errors import InputError
 
 app = typer.Typer()
 
@@ -27,20 +26,20 @@ def study(
         int | None, typer.Option(min=1, max=50, help="Random sites for each setting [default: 1; full: 5].")
     ] = None,
     method: Annotated[list[str] | None, typer.Option(help="smc, milp or search; repeatable [default: all].")] = None,
+    beta: Annotated[list[float] | None, typer.Option(help="2, 1 or 0.5; repeatable [default: all].")] = None,
     scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")] = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Rerun the paper's study of SMC and MILP, with search beside them, and draw its heat maps and ablations."""
     from planner.solution import Control
-    from planner.study.cases import METHODS, cases
+    from planner.study.cases import cases
     from planner.study.figures import draw_study
     from planner.study.run import RESULTS, run_study
     from planner.study.summary import rows
 
-    if unknown := [name for name in method or () if name not in METHODS]:
-        raise InputError(f"the study has no method '{unknown[0]}'", f"Choose from {', '.join(METHODS)}")
+    wanted = cases(full, size or (), placements, method or (), beta or ())
     try:
-        runs = run_study(output, cases(full, size or (), placements, method or ()), scheduler, Control(say=progress))
+        runs = run_study(output, wanted, scheduler, Control(say=progress))
     except KeyboardInterrupt:
         progress(f"Stopped. What is done is in {output / RESULTS}; the same command goes on from there.")
         raise typer.Exit(130) from None

@@ -102,7 +102,8 @@ class Cover:
         need = self._lack(self._have, level)
         parts = [np.argwhere(need[x, y]) + np.array([x.start, y.start]) for x, y in self._areas.values()]
         tasks = [self._subproblem(cells, need[tuple(cells.T)], self._recipe.budget) for cells in parts if len(cells)]
-        control.say(f"Covering {len(tasks)} sub-area{'s' * (len(tasks) != 1)} to k = {level}.")
+        if control.remaining_s > 0:
+            control.say(f"Covering {len(tasks)} sub-area{'s' * (len(tasks) != 1)} to k = {level}.")
         for answer in self._solve(tasks, control):
             if answer.status == "impossible":
                 raise _impossible(self._recipe)

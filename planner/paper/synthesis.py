@@ -122,7 +122,8 @@ def _solved_layout(
     layout = _with_steiner_relays(setup, sensors)
     if setup.anywhere or not len(layout.relays):
         return layout
-    control.say(f"Placing relays, from the {len(layout.relays)} of a Steiner tree.")
+    if control.remaining_s > 0:
+        control.say(f"Placing relays, from the {len(layout.relays)} of a Steiner tree.")
     limits = task_seconds(control), setup.recipes[0].effort, setup.recipes[0].seed
     task = smc_relays.Repair(setup.grid, _network(setup, sensors), layout.relays, setup.relay_radio, *limits)
     [answer] = workers.map(smc_relays.solve, [task], control)

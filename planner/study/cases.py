@@ -7,6 +7,7 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Literal, NamedTuple
 
+from planner.errors import InputError
 from planner.files import read_json, write_atomic
 from planner.schema import Model, format_version, parse
 
@@ -71,9 +72,17 @@ class _File(Model):
 
 
 def cases(
-    full: bool = False, sizes: Sequence[int] = (), placements: int | None = None, methods: Sequence[str] = ()
+    full: bool = False,
+    sizes: Sequence[int] = (),
+    placements: int | None = None,
+    methods: Sequence[str] = (),
+    betas: Sequence[float] = (),
 ) -> list[Case]:
-    """The paper's whole sweep, or a quick part of it. The ablations go with SMC, on the smallest size."""
+    """The paper's whole sweep, or a quick part of it. The ablations go with SMC at β = 1, on the smallest size."""
+    for asked, known, flag in ((methods, METHODS, "--method"), (betas, BETAS, "--beta")):
+        if unknown := [value for value in asked if value not in known]:
+            raise InputError(f"the study has no {flag} {unknown[0]}", f"Choose from {', '.join(map(str, known))}")
+    betas = [beta for beta in BETAS if beta in (betas or BETAS)]
     sizes = sorted(set(sizes or ((20, 50) if full else (20,))))
     seeds = range(placements or (5 if full else 1))
     variants = [method for method in METHODS if method in (methods or METHODS)]
@@ -81,14 +90,14 @@ def cases(
     sweep = [
         Case(size=size, extent=extent, gamma=gamma, seed=seed, beta=beta, variant=variant)
         for seed, size, extent, gamma, beta, variant in itertools.product(
-            seeds, sizes, EXTENTS, gammas, BETAS, variants
+            seeds, sizes, EXTENTS, gammas, betas, variants
         )
     ]
     ablations = [
         Case(size=sizes[0], extent=extent, gamma=None, seed=seed, beta=1, variant=variant, subarea_cells=side)
         for seed, extent, side, variant in itertools.product(seeds, EXTENTS, (5, 10), ABLATIONS)
     ]
-    return sweep + ablations * ("smc" in variants)
+    return sweep + ablations * ("smc" in variants and 1 in betas)
 
 
 def load_runs(path: Path) -> list[Run]:

@@ -71,16 +71,17 @@ def _redundancy_square(figure: str, samples: Samples) -> Square:
 
 
 def _redundancy_maps(settings: dict[Setting, Samples], size: int) -> Figure:
-    figure = Figure((13, 8), layout="constrained")
+    betas = [beta for beta in BETAS if any(setting.beta == beta for setting in settings)]
+    figure = Figure((max(8.5, 4.4 * len(betas)), 8), layout="constrained")
     measures = {"cell_redundancy": "whole cells, relays counted", "redundancy": "true points, sensors only"}
-    for row, (measure, name) in zip(figure.subplots(2, len(BETAS)), measures.items(), strict=True):
-        for axes, beta in zip(row, BETAS, strict=True):
+    for row, (measure, name) in zip(figure.subplots(2, len(betas), squeeze=False), measures.items(), strict=True):
+        for axes, beta in zip(row, betas, strict=True):
             _heat_map(axes, settings, beta, partial(_redundancy_square, measure))
             axes.set(title=f"β = {beta:g}: {name}", xlabel="dispersion γ")
         row[0].set_ylabel("obstacle extent")
     keys = [*_VERDICTS.values(), (_ONE_METHOD, "not both planned the whole site"), (_NO_PLAN, "no site, or no plan")]
     handles = [Patch(facecolor=colour, edgecolor="#888", label=label) for colour, label in keys]
-    figure.legend(handles=handles, loc="outside lower center", ncols=len(keys), frameon=False)
+    figure.legend(handles=handles, loc="outside lower center", ncols=3, frameon=False)
     figure.suptitle(f"Coverage redundancy on {size} × {size} cells. In each square, from the top: SMC, MILP, search")
     return figure
 
@@ -94,10 +95,11 @@ def _nodes_square(method: str, samples: Samples) -> Square:
 
 def _node_maps(settings: dict[Setting, Samples], size: int) -> Figure:
     methods = [method for method in METHODS if any(method in samples for samples in settings.values())]
-    figure = Figure((13, 1 + 2.6 * len(methods)), layout="constrained")
-    panels = figure.subplots(len(methods), len(BETAS), squeeze=False)
+    betas = [beta for beta in BETAS if any(setting.beta == beta for setting in settings)]
+    figure = Figure((max(8.5, 4.4 * len(betas)), 1 + 2.6 * len(methods)), layout="constrained")
+    panels = figure.subplots(len(methods), len(betas), squeeze=False)
     for row, method in zip(panels, methods, strict=True):
-        for axes, beta in zip(row, BETAS, strict=True):
+        for axes, beta in zip(row, betas, strict=True):
             _heat_map(axes, settings, beta, partial(_nodes_square, method))
             axes.set(title=f"{method}, β = {beta:g}", xlabel="dispersion γ")
         row[0].set_ylabel("obstacle extent")

@@ -89,6 +89,16 @@ def test_a_plain_script_needs_no_main_guard_and_nested_workers_run_in_place(tmp_
     assert (ran.stdout, ran.stderr) == ("top\nTrue\n", "")
 
 
+def test_workers_are_deaf_to_ctrl_c_from_their_first_instant():
+    script = (
+        "import signal; from planner.executor import Workers; from planner.solution import Control\n"
+        "with Workers(count=1) as workers:\n"
+        "    print(workers.map(lambda _: signal.pthread_sigmask(signal.SIG_BLOCK, []), [0], Control()))\n"
+        "print(signal.pthread_sigmask(signal.SIG_BLOCK, []))"
+    )
+    assert subprocess.check_output([sys.executable, "-c", script], text=True) == "[{<Signals.SIGINT: 2>}]\nset()\n"
+
+
 def test_an_address_that_is_none_is_bad_input():
     with pytest.raises(InputError, match=r"no Dask scheduler answers at 'nonsense://127.0.0.1'"):
         Workers("nonsense://127.0.0.1")

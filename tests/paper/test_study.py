@@ -41,9 +41,9 @@ def test_a_stopped_study_goes_on_where_it_was(tmp_path):
 
 
 def test_the_command_runs_one_method_and_reports_its_means(cli, tmp_path):
-    outcome = cli("study", "-o", tmp_path, "--size", 8, "--method", "milp", "--json")
-    assert outcome.json["runs"] == 4 * 4 * 3
-    assert [(row["beta"], row["variant"]) for row in outcome.json["means"]] == [(2, "milp"), (1, "milp"), (0.5, "milp")]
+    outcome = cli("study", "-o", tmp_path, "--size", 8, "--method", "milp", "--beta", 2, "--beta", 0.5, "--json")
+    assert outcome.json["runs"] == 4 * 4 * 2
+    assert [(row["beta"], row["variant"]) for row in outcome.json["means"]] == [(2, "milp"), (0.5, "milp")]
     assert cli("study", "-o", tmp_path, "--method", "greedy").code == 2
 
 
