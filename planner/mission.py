@@ -60,7 +60,7 @@ def load_mission(
     cell_m = reading.cell_m or given.get("cell_m") or mission.site.cell_m or mission.settings.get("cell_m")
     settings, notes = _settings(mission, given, path)
     sensors = _sensors(mission, settings, given, path)
-    with about(path), _blaming_flags(given):
+    with blaming_flags(given), about(path):
         options = parse(Options, {key: settings[key] for key in OPTION_KEYS if key in settings} | {"cell_m": cell_m})
         found = _read_site(mission, reading.model_copy(update={"cell_m": options.cell_m}), path)
         fields = {key: settings[key] for key in REQUIREMENT_KEYS if key in settings}
@@ -71,14 +71,14 @@ def load_mission(
 
 
 @contextmanager
-def _blaming_flags(given: Mapping[str, Any]) -> Iterator[None]:
-    """A bad value is named by its plain key, and as an override if it is one."""
+def blaming_flags(given: Mapping[str, Any]) -> Iterator[None]:
+    """A bad value that came from a flag is not the fault of a file."""
     try:
         yield
     except InputError as error:
         cause = error.cause.removeprefix("sensors.1.")
         if cause.partition(" = ")[0] in given:
-            error.cause, error.next_step = cause, "Correct that flag"
+            error.cause, error.next_step, error.path = cause, "Correct that flag", None
         raise
 
 

@@ -81,7 +81,7 @@ class ZoneTable(Model):
 
 class MissionFile(Model):
     format: str = FORMAT
-    site: Annotated[SiteTable, BeforeValidator(lambda value: {"file": value} if isinstance(value, str) else value)]
+    site: SiteTable
     environment: Environment | None = None
     indoor: Radii | None = None
     outdoor: Radii | None = None
@@ -103,6 +103,7 @@ _TABLES: dict[str, type[Model]] = {
     "base": NodeTable,
     "zones": ZoneTable,
 }
+_READING_KEYS = tuple(key for key in ReadOptions.model_fields if key not in SETTING_KEYS)  # Also taken at the top.
 _LISTS = ("sensors", "standing", "zones")
 _CHOICES = ("environment", "method", "milp_connectivity", "role", "shape", "units", "unknown", "axis_order")
 _SWITCHES = {
@@ -114,7 +115,7 @@ _SWITCHES = {
 
 
 def read_mission_file(path: Path) -> MissionFile:
-    data = _tidied(typed_keys(read_toml(path), ("format", "environment", *_TABLES, *SETTING_KEYS)))
+    data = _tidied(typed_keys(read_toml(path), ("format", "environment", *_TABLES, *SETTING_KEYS, *_READING_KEYS)))
     if "format" in data:
         format_version(data, "mission", 1, path)
     if "site" not in data:
@@ -126,6 +127,8 @@ def read_mission_file(path: Path) -> MissionFile:
             data[name] = [_table(entry, name, model) for entry in data[name]]
         elif name in data:
             data[name] = _table(data[name], name, model)
+    reading = {key: data.pop(key) for key in _READING_KEYS if key in data}
+    data["site"] = reading | (data["site"] if isinstance(data["site"], dict) else {"file": data["site"]})
     if isinstance(data.get("base"), str | int):
         data["base_id"] = data.pop("base")
     data["settings"] = {key: data.pop(key) for key in SETTING_KEYS if key in data}

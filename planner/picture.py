@@ -11,6 +11,7 @@ import shapely
 from shapely.geometry.base import BaseGeometry
 
 from planner.canvas import Canvas, Style
+from planner.links import planned_links, positions
 from planner.plan import Plan
 from planner.readers.assemble import simple_parts
 from planner.readers.features import counted, credits_of
@@ -25,7 +26,8 @@ LEFT_OUT = Style("left out", "#e6dcc3")
 OWN_K = Style("own k", "#b7e4c7", opacity=0.7, edge="#2d8659")
 NO_GO = Style("no node may stand here", "#f9d56e", opacity=0.55, edge="#b8860b")
 MOUNT = Style("mounting place", "#9c4dcc", opacity=0.4, edge="#9c4dcc")
-LINK = Style("radio link", "#a5c4e4", "line")
+LINK = Style("radio link", "#7fa9d6", "line")
+SOME_LINKS = replace(LINK, label="the shortest radio links")
 SHORT = Style("seen by too few sensors", "#e12d39", opacity=0.75, edge="#e12d39")
 AT_FAULT = replace(SHORT, label="the ground at fault")
 SENSOR_COLOURS = ("#0b4f9e", "#00875a", "#8e24aa", "#00838f", "#6d4c41", "#c2185b", "#827717", "#37474f")
@@ -33,13 +35,14 @@ RELAY = Style("relay", "#e67700", "triangle")
 STANDING = Style("already standing", "#1f2933", "ring")
 BASE = Style("base station", "#1f2933", "square")
 MOST_LABELS = 60
+LINKS_A_NODE = 3
 
 
 def draw_site(site: Site, path: str | Path, standing: Sequence[Node] = (), base: str | None = None) -> None:
     canvas = _site_canvas(site, standing)
-    canvas.marks(_places([node for node in standing if node.id != base]), STANDING, 7)
-    canvas.marks(_places([node for node in standing if node.id == base]), BASE, 7)
-    canvas.labels(_places(standing[:MOST_LABELS]), [node.id for node in standing[:MOST_LABELS]])
+    canvas.marks(positions([node for node in standing if node.id != base]), STANDING, 7)
+    canvas.marks(positions([node for node in standing if node.id == base]), BASE, 7)
+    canvas.labels(positions(standing[:MOST_LABELS]), [node.id for node in standing[:MOST_LABELS]])
     _save(canvas, site, path, site.name, describe_site(site))
 
 
@@ -70,19 +73,36 @@ def draw_problem(site: Site, where: BaseGeometry | None, message: str, path: str
 
 def draw_plan(plan: Plan, path: str | Path, uncovered: BaseGeometry | None = None) -> None:
     """`uncovered` is the ground that the plan gives up; without it the checker is run to find it."""
-    from planner.links import planned_links
-
     if uncovered is None:
         from planner.check import check_layout
 
         uncovered = check_layout(plan.site, plan.requirements, plan.nodes).uncovered
     canvas = _site_canvas(plan.site, plan.nodes)
-    pairs = np.array(planned_links(plan.site, plan.requirements, plan.nodes), int).reshape(-1, 2)
-    canvas.lines(shapely.linestrings(_places(plan.nodes)[pairs]), LINK, 1 if len(pairs) < 1500 else 0.5)
+    pairs, is_all = links_to_draw(plan)
+    canvas.lines(shapely.linestrings(positions(plan.nodes)[pairs]), LINK if is_all else SOME_LINKS)
     canvas.area(uncovered, SHORT)
     _draw_nodes(canvas, plan)
     title = f"{plan.site.name}: {counted(plan.summary.sensors, 'sensor')}, {counted(plan.summary.relays, 'relay')}"
     _save(canvas, plan.site, path, title, describe_plan(plan))
+
+
+def links_to_draw(plan: Plan) -> tuple[np.ndarray, bool]:
+    """Index pairs, and whether they are all the links. Where all would hide the map, each node keeps its shortest,
+    and so do the groups of nodes that these would leave apart."""
+    pairs = np.array(planned_links(plan.site, plan.requirements, plan.nodes), int).reshape(-1, 2)
+    if len(pairs) <= LINKS_A_NODE * len(plan.nodes):
+        return pairs, True
+    points = positions(plan.nodes)
+    pairs = pairs[np.argsort(np.linalg.norm(points[pairs[:, 0]] - points[pairs[:, 1]], axis=1), kind="stable")]
+    group, drawn, kept = np.arange(len(points)), [0] * len(points), []
+    for a, b in pairs.tolist():
+        joins = group[a] != group[b]
+        if joins:
+            group[group == group[b]] = group[a]
+        if joins or min(drawn[a], drawn[b]) < LINKS_A_NODE:
+            kept.append((a, b))
+            drawn[a], drawn[b] = drawn[a] + 1, drawn[b] + 1
+    return np.array(kept), False
 
 
 def describe_plan(plan: Plan) -> str:
@@ -107,12 +127,8 @@ def _save(canvas: Canvas, site: Site, path: str | Path, title: str, caption: str
     canvas.save(Path(path), title, " ".join([caption, *credits_of(site)]), north_is_up=site.georef is not None)
 
 
-def _places(nodes: Sequence[Node]) -> np.ndarray:
-    return np.reshape([(node.x, node.y) for node in nodes], (-1, 2))
-
-
 def _site_canvas(site: Site, nodes: Sequence[Node] = ()) -> Canvas:
-    canvas = Canvas(tuple(shapely.total_bounds([site.region, *shapely.points(_places(nodes))])), OUTSIDE)
+    canvas = Canvas(tuple(shapely.total_bounds([site.region, *shapely.points(positions(nodes))])), OUTSIDE)
     canvas.area(site.region, GROUND)
     left_out = [zone.geometry for zone in site.zones if zone.kind == "cover" and not zone.k]
     if left_out:
@@ -140,12 +156,12 @@ def _draw_nodes(canvas: Canvas, plan: Plan) -> None:
         if kind.fov_deg < 360:
             wedges = [_wedge(node, kind.fov_deg, 5 * radius_px / canvas.px_per_m) for node in nodes]
             canvas.lines(np.array(wedges, dtype=object), Style("field of view", colour, "line"))
-        canvas.marks(_places(nodes), Style(kind.name if request.sensors[1:] else "sensor", colour, "dot"), radius_px)
-    canvas.marks(_places([node for node in plan.nodes if node.role == "relay"]), RELAY, radius_px)
-    canvas.marks(_places([node for node in request.standing if node.id != request.base]), STANDING, radius_px + 4)
-    canvas.marks(_places([node for node in request.standing if node.id == request.base]), BASE, radius_px + 2)
+        canvas.marks(positions(nodes), Style(kind.name if request.sensors[1:] else "sensor", colour, "dot"), radius_px)
+    canvas.marks(positions([node for node in plan.nodes if node.role == "relay"]), RELAY, radius_px)
+    canvas.marks(positions([node for node in request.standing if node.id != request.base]), STANDING, radius_px + 4)
+    canvas.marks(positions([node for node in request.standing if node.id == request.base]), BASE, radius_px + 2)
     if len(plan.nodes) <= MOST_LABELS:
-        canvas.labels(_places(plan.nodes), [node.id for node in plan.nodes])
+        canvas.labels(positions(plan.nodes), [node.id for node in plan.nodes])
 
 
 def _wedge(node: Node, fov_deg: float, length_m: float) -> shapely.LineString:

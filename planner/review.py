@@ -11,7 +11,7 @@ from typing import Any, Literal
 from planner.check import Check, check_layout
 from planner.errors import InputError
 from planner.files import about, check_readable
-from planner.mission import load_mission, node_from
+from planner.mission import blaming_flags, load_mission, node_from
 from planner.plan import Plan
 from planner.readers.features import counted, listed
 from planner.readers.layout import Entry, read_layout, stored_plan
@@ -57,7 +57,8 @@ def review_layout(
     """Judge a layout against `site`: a plan, a mission or a map. A plan.json is judged against itself without one."""
     layout = Path(layout)
     given = {key: value for key, value in (overrides or {}).items() if value is not None}
-    reference = _reference(Path(site or layout), given, reading, is_layout=site is None)
+    with blaming_flags(given):
+        reference = _reference(Path(site or layout), given, reading, is_layout=site is None)
     entries = read_layout(layout, reading, reference.site.georef is not None)
     with about(layout):
         ways = {way: _nodes(entries, way, reference) for way in ([positions] if positions else ["xy", "lonlat"])}

@@ -48,13 +48,13 @@ def node_attributes(plan: Plan, node: Node) -> dict[str, Any]:
     return {key: value for key, value in attributes.items() if value is not None}
 
 
-def plan_features(plan: Plan) -> list[Feature]:
-    """The site, the links and the nodes, in degrees if the site is placed on the earth."""
+def plan_features(plan: Plan, links: Iterable[tuple[int, int]]) -> list[Feature]:
+    """The site, these links and the nodes, in degrees if the site is placed on the earth."""
     site, nodes = plan.site, plan.nodes
     features = [Feature(site.region, {"role": "region", "name": site.name})]
     features += [Feature(part, {"role": "obstacle"}) for part in polygons_of(site.obstacles).geoms]
     features += [Feature(zone.geometry, {"role": zone.kind, "name": zone.name, "k": zone.k}) for zone in site.zones]
-    for a, b in ((nodes[i], nodes[j]) for i, j in planned_links(site, plan.requirements, nodes)):
+    for a, b in ((nodes[i], nodes[j]) for i, j in links):
         line = shapely.LineString([(a.x, a.y), (b.x, b.y)])
         features.append(Feature(line, {"role": "link", "from": a.id, "to": b.id, "length_m": round(line.length, 2)}))
     features += [Feature(shapely.Point(node.x, node.y), node_attributes(plan, node)) for node in nodes]
@@ -66,4 +66,5 @@ def plan_features(plan: Plan) -> list[Feature]:
 
 def plan_geojson(plan: Plan) -> str:
     credit = " ".join(note.removeprefix(CREDIT) for note in credits_of(plan.site))
-    return geojson_text(plan_features(plan), attribution=credit, crs=None if plan.site.georef else LOCAL_CRS)
+    features = plan_features(plan, planned_links(plan.site, plan.requirements, plan.nodes))
+    return geojson_text(features, attribution=credit, crs=None if plan.site.georef else LOCAL_CRS)

@@ -22,6 +22,7 @@ from planner.site import Floats, polygons_of
 
 _DIRECTIONS = ("up", "up right", "right", "down right", "down", "down left", "left", "up left")
 MOST_LABELS = 250
+GPS_DOUBT_M = 10  # This near to a wall, a tape does better than a receiver.
 Point = tuple[float, float]
 
 
@@ -94,14 +95,16 @@ def _overview(plan: Plan) -> View:
 
 def _cards(plan: Plan) -> list[Card]:
     site, request, points = plan.site, plan.requirements, positions(plan.nodes)
-    walls = None if site.georef else Walls(site)
+    walls = Walls(site)
     neighbours: list[list[tuple[float, str]]] = [[] for _ in plan.nodes]
     for i, j in planned_links(site, request, plan.nodes):
         neighbours[i].append((math.dist(points[i], points[j]), plan.nodes[j].id))
         neighbours[j].append((math.dist(points[i], points[j]), plan.nodes[i].id))
     cards = []
     for node, linked in zip(plan.nodes, neighbours, strict=True):
-        tapes = walls.tapes(node.x, node.y) if walls else []
+        tapes = walls.tapes(node.x, node.y)
+        if site.georef:
+            tapes = [tape for tape in tapes if tape.to != "edge" and tape.length_m <= GPS_DOUBT_M]
         reach_m = max([0.5 * min(request.primary.sense_m, 100), 2, *(1.25 * tape.length_m for tape in tapes)])
         view = View(node.x - reach_m, node.y + reach_m, 100 / reach_m, 200, 200)
         others = [plan.nodes[i] for i in _within(points, node, reach_m) if plan.nodes[i] is not node]

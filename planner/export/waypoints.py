@@ -11,6 +11,7 @@ import shapely
 
 from planner.errors import InputError
 from planner.export.geojson import plan_features
+from planner.picture import links_to_draw
 from planner.plan import Plan
 from planner.readers.assemble import simple_parts
 from planner.readers.features import Feature, credits_of
@@ -82,7 +83,7 @@ def plan_kml(plan: Plan) -> str:
         _add(style, "IconStyle/color", colour)
         _add(style, "LineStyle/color", "ff" + colour[2:])
         _add(style, "PolyStyle/color", colour)
-    features = plan_features(plan)
+    features = plan_features(plan, links_to_draw(plan)[0].tolist())
     for name in dict.fromkeys(name for name, _ in _LOOKS.values()):
         if members := [each for each in features if _LOOKS[each.attributes["role"]][0] == name]:
             folder = _add(document, "Folder")

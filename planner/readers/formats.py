@@ -98,11 +98,11 @@ def _format_of(path: Path) -> Format:
 def _read(path: Path, reading: ReadOptions) -> Drawing | SiteMap:
     try:
         reader = importlib.import_module(f"planner.readers.{_format_of(path).module}")
+        with np.errstate(invalid="ignore"):  # A coordinate that is no number is refused later.
+            return reader.read(path, reading)
     except ModuleNotFoundError as error:
         advice = 'Install the maps extra: pip install ".[maps]" in the fieldnet checkout'
         raise InputError(f"reading {path.suffix} files needs {error.name}", advice) from error
-    with np.errstate(invalid="ignore"):  # A coordinate that is no number is refused later.
-        return reader.read(path, reading)
 
 
 def _chosen_region(reading: ReadOptions, on_earth: bool) -> BaseGeometry | None:

@@ -1,5 +1,6 @@
 """OSM, KML, GeoPackage, Shapefile and DXF."""
 
+import sys
 import zipfile
 
 import ezdxf
@@ -90,6 +91,12 @@ def test_xml_in_other_encodings(tmp_path, declared, encoding):
     text = osm_text({1: (ring(0, 0, 9, 9), {"building": "yes", "name": "Café"})})
     (tmp_path / "a.osm").write_text(f'<?xml version="1.0" encoding="{declared}"?>{text}', encoding)
     assert same(read(tmp_path / "a.osm", filter="name=Café").obstacles, box(0, 0, 9, 9))
+
+
+def test_a_missing_extra_is_named(tmp_path, monkeypatch):
+    monkeypatch.setitem(sys.modules, "osmium", None)
+    (tmp_path / "a.osm.pbf").write_bytes(b"x")
+    assert "maps extra" in refusal(tmp_path / "a.osm.pbf")
 
 
 def test_xml_entities_are_refused(tmp_path):

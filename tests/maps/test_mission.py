@@ -56,6 +56,15 @@ def test_missing_values_name_their_flags(tmp_path):
         load_mission(yard(tmp_path), {"sense_m": 5, "k": None})
 
 
+def test_a_bad_flag_is_not_blamed_on_the_file(tmp_path):
+    with pytest.raises(InputError, match=r"^k = 0: .* Correct that flag"):
+        load_mission(yard(tmp_path), RADII | {"k": 0})
+
+
+def test_reading_options_may_stand_at_the_top(tmp_path):
+    assert mission(tmp_path, PLAIN + "walkable = true").site.ground.area == pytest.approx(5400, abs=0.1)
+
+
 def test_flags_override_the_mission():
     overrides = {"k": 4, "radio_m": 9, "seed": None, "budget": 50, "base": {"x": 5, "y": 5}}
     found = load_mission(FIXTURES / "formats" / "mission-1.toml", overrides, ReadOptions(cell_m=3))

@@ -5,6 +5,7 @@ import json
 import math
 import re
 
+import networkx as nx
 import numpy as np
 import pyogrio
 import pytest
@@ -61,6 +62,15 @@ def test_site_show_draws_to_scale(cli, tmp_path):
     assert (shown["width_m"], shown["height_m"], shown["ground_m2"]) == pytest.approx((100, 60, 5250), abs=0.1)
     ratio = pixels_of(tmp_path / "a.png", picture.OBSTACLE) / pixels_of(tmp_path / "a.png", picture.WATER)
     assert ratio == pytest.approx(500 / 250, rel=0.04)
+
+
+def test_a_dense_network_is_drawn_with_few_links_that_still_join_it():
+    places = np.random.default_rng(0).uniform(0, 5, (40, 2)) + np.repeat([(-20, 0), (0, 0)], 20, axis=0)
+    nodes = [Node(id=f"n{number}", role="sensor", x=x, y=y) for number, (x, y) in enumerate(places)]
+    request = Requirements(sensors=[SensorType(k=1, sense_m=9, radio_m=30)])
+    pairs, is_all = picture.links_to_draw(plan_from_nodes(Site("a", REGION, HOUSE), request, nodes))
+    graph = nx.Graph(pairs.tolist())
+    assert not is_all and len(pairs) < 120 and len(graph) == 40 and nx.is_connected(graph)
 
 
 def test_site_show_does_not_draw_over_its_map(cli, tmp_path):
@@ -131,7 +141,7 @@ def test_users_text_stays_text(cli, indoor_path, tmp_path):
     assert "<script" not in page and "<b>hall" not in page and "&lt;script&gt;alert" in page
 
 
-def test_the_sheet_has_a_map_for_each_node_and_tapes_only_indoors(cli, plan_path, indoor_path, tmp_path):
+def test_the_sheet_has_a_map_for_each_node_with_tapes_where_they_help(cli, plan_path, indoor_path, tmp_path):
     cli("export", indoor_path, "-o", tmp_path / "in.html")
     cli("export", plan_path, "-o", tmp_path / "out.html")
     inside, outside = (
@@ -139,6 +149,7 @@ def test_the_sheet_has_a_map_for_each_node_and_tapes_only_indoors(cli, plan_path
     )
     assert len(inside) == len(outside) == 4 and all("<svg" in card for card in inside + outside)
     assert "A: <b>15.00 m</b> to the wall, up" in inside[2]
+    assert "A:" not in outside[2]
     assert "A:" not in outside[0] and "Face <b>90°" in outside[0] and f"{degrees(Point(-30, 0)).x:.7f}" in outside[0]
 
 
