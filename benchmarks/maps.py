@@ -1,4 +1,4 @@
-"""Read, plan and draw each public map in ../shared/field-data: python benchmarks/maps.py [--method M] [NAME...]
+"""Read, plan and draw the public outdoor maps and floor plans in ../shared/field-data.
 
 Times are CPU seconds, without start-up; the first plan includes loading the compiled search."""
 
@@ -27,7 +27,6 @@ MAPS = {
     "floorplans/mit_stata_basement/stata_basement.yaml": (INDOOR, ReadOptions()),
     "floorplans/aachen_umic/UMIC_first_floor.yaml": (INDOOR, ReadOptions()),
     "floorplans/willow/willow-2010-02-18-0.10.yaml": (INDOOR, ReadOptions()),
-    "floorplans/Boston_0_256.map": ({"k": 3, "sense_m": 12, "radio_m": 12}, ReadOptions()),
 }
 
 

@@ -138,3 +138,10 @@ def write_atomic(path: Path, content: str | bytes, *, mode: int = 0o666) -> None
 
 def write_json(path: Path, value: Any) -> None:
     write_atomic(path, json.dumps(value, indent=1, ensure_ascii=False, allow_nan=False) + "\n")
+
+
+def save_alike(path: Path, text: str) -> None:
+    """Rewrite a user's file with the line ends, byte-order mark and permissions that it had, and through a link."""
+    old = read_bytes(path)
+    text = text.replace("\n", "\r\n") if b"\r" in old else text
+    write_atomic(path.resolve(), text.encode(marked_encoding(old) or "utf-8"), mode=path.stat().st_mode & 0o777)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import difflib
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Annotated, Any, TypeVar
 
@@ -90,3 +90,12 @@ def _proper_key(typed: str, keys: Sequence[str]) -> str | None:
     plain = re.sub(r"[\s-]+", "_", typed.strip().lower())
     forms = (plain, *(plain + ending for ending in ("s", "_m", "_s", "_deg", "_db")), plain.removesuffix("s"))
     return next((form for form in forms if form in keys), None)
+
+
+def spelling(table: Iterable[str], key: str) -> str:
+    """The user's own spelling of a key, if their table has it.
+
+    >>> spelling({"Radio": 5}, "radio_m"), spelling({}, "radio_m")
+    ('Radio', 'radio_m')
+    """
+    return next((typed for typed in table if _proper_key(typed, [key])), key)
