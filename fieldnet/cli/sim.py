@@ -29,7 +29,7 @@ def sim(
         Path | None, typer.Option(metavar="RUN", help="Run in this earlier simulation's world, as after a repair.")
     ] = None,
     checkpoints: Annotated[
-        int | None, typer.Option(min=1, help="Random checkpoints. By default, the fewest that can pass.")
+        int | None, typer.Option(min=1, help="Exactly this many random checkpoints, and none added later.")
     ] = None,
     tape: Annotated[bool, typer.Option("--tape", help="Also measure where each node stands.")] = False,
     as_json: JsonFlag = False,

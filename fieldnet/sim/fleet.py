@@ -10,6 +10,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Self
 
+import cv2
+
 from agent.config import NodeConfig
 from agent.errors import AgentError
 from agent.node import Agent, settle
@@ -26,7 +28,7 @@ from validation.runlog import RunLog
 ANY_LOOPBACK_PORT = "mqtt://127.0.0.1:0"
 TICK_S = 0.5  # The agents' default interval between frames, and between beacons.
 GPS_INTERVAL_S = 5.0
-TICKS_A_HANDOVER = 40
+HANDOVER_EVERY_S = 5.0  # Of real time, well within the broker's patience.
 HANDOVER_TIMEOUT_S = 300.0
 MAX_NODES = 2_000
 SPARE_FILES = 200
@@ -54,6 +56,7 @@ class Fleet:
         self._marker_for_m = plan.requirements.primary.sense_m
         self._agents: list[Agent] = []
         self._stack = contextlib.ExitStack()
+        self._handed_over_s = time.monotonic()
         self.log = run if isinstance(run, RunLog) else RunLog.create(run, plan, simulated=True, started_s=self.now)
         if not self.log.header.simulated:
             raise InputError("this run holds real evidence", "Simulate into a new folder", path=self.log.folder)
@@ -61,6 +64,8 @@ class Fleet:
     def __enter__(self) -> Self:
         with contextlib.ExitStack() as stack:
             self.collector = stack.enter_context(collecting(self.log, listen=ANY_LOOPBACK_PORT, clock=self._clock))
+            stack.callback(cv2.setNumThreads, cv2.getNumThreads())
+            cv2.setNumThreads(1)  # On frames this small, more threads only spin.
             air = Air(self.world)
             for node_id, deployed in self._configs.items():
                 if not self.world.bodies[node_id].dead:
@@ -81,19 +86,20 @@ class Fleet:
                 for agent in self._agents:
                     agent.close()
 
-    def advance(self, seconds: float) -> None:
-        """Let the agents look, beacon and report. On return, all that they have reported is in the run log.
+    def advance(self, seconds: float, *, wait: bool = True) -> None:
+        """Let the agents look, beacon and report. With `wait`, all that they reported is in the run log on return.
 
         They sample in the middle of each tick, so that no reading shares its time with an event logged at `now`.
         """
-        for tick in range(1, round(seconds / TICK_S) + 1):
+        for _ in range(round(seconds / TICK_S)):
             self.now += TICK_S / 2
             for agent in self._agents:
                 agent.sample()
             self.now += TICK_S / 2
-            if tick % TICKS_A_HANDOVER == 0:
+            if time.monotonic() - self._handed_over_s > HANDOVER_EVERY_S:
                 self._hand_over()
-        self._hand_over()
+        if wait:
+            self._hand_over()
 
     def _clock(self) -> float:
         return self.now
@@ -103,6 +109,7 @@ class Fleet:
             settle(self._agents, HANDOVER_TIMEOUT_S)
         except AgentError as error:
             raise FieldnetError(str(error), "Check that the disk is not full, and run it again") from error
+        self._handed_over_s = time.monotonic()
 
 
 def _adapted(config: NodeConfig, broker: str) -> NodeConfig:

@@ -14,11 +14,13 @@ from fieldnet.sim.camera import marker_side_m
 from fieldnet.sim.fleet import Fleet, check_size
 from fieldnet.sim.world import WORLD_FILE, build_world, load_world
 from planner.plan import Plan
-from validation.design import design_survey
-from validation.events import Checkpoint, Event, Lifted, Placed, Skipped, Taped
+from validation.design import design_survey, extend_survey
+from validation.events import Checkpoint, Event, Lifted, Placed, Skipped, Survey, Taped
+from validation.live import LiveRun
 
 STOP_S = 2.0  # One window of sightings: four frames.
 SHORTEST_RUN_S = 60.0  # Links need their beacons, however short the survey.
+LONGEST_WALK = 300  # Checkpoints.
 TAPE_SPREAD_M = 0.03
 PROGRESS_EVERY_S = 3.0
 
@@ -49,7 +51,7 @@ def simulate(
     """Write a run log for `validate`, and beside it the world that `validate` never reads.
 
     `faults` are spelt as on the command line. `world` is an earlier simulated run whose faults persist. `checkpoints`
-    sets the size of the random sample, and with `tape` the surveyor also measures where each node stands.
+    fixes the size of the random sample, and with `tape` the surveyor also measures where each node stands.
     """
     check_size(plan)
     faults = tuple(faults)
@@ -58,20 +60,40 @@ def simulate(
     with Fleet(plan, truth, run_dir, configs) as fleet:
         truth.save(fleet.log.folder / WORLD_FILE)
         say(f"Simulating {len(plan.nodes)} nodes and {len(survey.checkpoints)} checkpoints")
-        started_s, said_s = fleet.now, time.monotonic()
-        _log(fleet, survey)
+        started_s = fleet.now
         if tape:
             _tape_nodes(fleet)
-        for number, checkpoint in enumerate(survey.checkpoints, 1):
-            _visit(fleet, checkpoint)
-            if time.monotonic() - said_s > PROGRESS_EVERY_S:
-                say(f"  checkpoint {number} of {len(survey.checkpoints)}")
-                said_s = time.monotonic()
-        fleet.advance(max(STOP_S, started_s + SHORTEST_RUN_S - fleet.now))
+        _walk(fleet, survey, say)
+        fleet.advance(started_s + SHORTEST_RUN_S - fleet.now)
+        live = LiveRun(fleet.log.folder)
+        while checkpoints is None and (more := _still_to_add(live, survey)):
+            say(f"Inconclusive so far: adding {more} checkpoints")
+            added = extend_survey(plan, survey, more)
+            _walk(fleet, added, say)
+            survey = survey.model_copy(update={"checkpoints": survey.checkpoints + added.checkpoints})
     side_m = round(marker_side_m(plan.requirements.primary.sense_m), 2)
     return Simulation(
         str(run_dir), len(plan.nodes), len(survey.checkpoints), side_m, fleet.now - started_s, faults, seed
     )
+
+
+def _walk(fleet: Fleet, survey: Survey, say: Callable[[str], None]) -> None:
+    _log(fleet, survey)
+    said_s = time.monotonic()
+    for number, checkpoint in enumerate(survey.checkpoints, 1):
+        _visit(fleet, checkpoint)
+        if time.monotonic() - said_s > PROGRESS_EVERY_S:
+            say(f"  checkpoint {number} of {len(survey.checkpoints)}")
+            said_s = time.monotonic()
+    fleet.advance(STOP_S)
+
+
+def _still_to_add(live: LiveRun, survey: Survey) -> int:
+    """The surveyor knows only the log, and adds what an inconclusive report asks for until the walk gets too long."""
+    live.refresh()
+    more = live.coverage().to_add or 0
+    affordable = len(survey.checkpoints) + more <= LONGEST_WALK
+    return more if more and affordable and live.report().verdict == "inconclusive" else 0
 
 
 def _log(fleet: Fleet, event: Event) -> None:
@@ -90,6 +112,6 @@ def _visit(fleet: Fleet, checkpoint: Checkpoint) -> None:
         return
     fleet.world.show(checkpoint.marker, checkpoint.x, checkpoint.y)
     _log(fleet, Placed(checkpoint=checkpoint.id, marker=checkpoint.marker))
-    fleet.advance(STOP_S)
+    fleet.advance(STOP_S, wait=False)
     _log(fleet, Lifted(checkpoint=checkpoint.id))
     fleet.world.hide()
