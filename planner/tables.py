@@ -238,5 +238,7 @@ def _is_data(cells: Sequence[Cell], header: Sequence[Cell]) -> bool:
     first = filled[0]
     if not isinstance(first, str):
         return True
-    remark = len(filled) == 1 < len(header) and (first.startswith(("#", "```")) or (first[0].isalpha() and " " in first))
+    remark = len(filled) == 1 < len(header) and (
+        first.startswith(("#", "```")) or (first[0].isalpha() and " " in first)
+    )
     return not (remark or first.startswith("# ") or first.casefold().rstrip(":") in ("total", "totals", "grand total"))

@@ -118,15 +118,14 @@ def _where(
     inventory: Path | None,
     deploy: bool,
 ) -> Field | Simulation:
-    from fieldnet.cli.inventory import DEFAULT_INVENTORY
+    from fieldnet.cli.inventory import DEFAULT_INVENTORY, open_fleet
     from fieldnet.profile.rigs import Field, Simulation
 
-    field = Field(broker, listen, secrets, inventory or (DEFAULT_INVENTORY if deploy else None), deploy)
     if broker and listen:
         raise InputError("--broker and --listen are two ways to reach the nodes", "Give one")
     if sim is None:
-        return field
-    if field != Field():
+        return Field(broker, listen, secrets, inventory or (DEFAULT_INVENTORY if deploy else None), deploy, open_fleet)
+    if broker or listen or secrets or inventory or deploy:
         raise InputError("--sim uses no real nodes", "Leave out the flags for the broker and the inventory")
     try:
         range_m = float(sim)

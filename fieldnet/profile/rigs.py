@@ -11,11 +11,13 @@ from pathlib import Path
 
 import shapely
 
-from fieldnet.collect.session import LOOPBACK, collecting
+from fieldnet.collect.session import collecting, from_inventory
+from fieldnet.deploy.fleet import Fleet as Machines
+from fieldnet.deploy.rollout import deploy_fleet
 from fieldnet.profile.guide import Place
 from fieldnet.sim.fleet import Fleet
 from fieldnet.sim.world import build_world, load_world
-from planner.errors import FieldnetError
+from planner.errors import FieldnetError, InputError
 from planner.files import read_bytes, write_atomic
 from planner.links import radio_range_m
 from planner.plan import Plan
@@ -40,6 +42,7 @@ class Field:
     secrets_dir: Path | None = None
     inventory: Path | None = None
     deploy: bool = False  # First start the walk's nodes from the inventory, with no plan.
+    open_inventory: Callable[[Path], Machines] = Machines.load
 
 
 @dataclass(frozen=True)
@@ -119,6 +122,8 @@ def simulated_rig(open_log: Callable[[Plan], RunLog], setup: Setup, truth: Simul
     plan = stand_in_plan(setup, truth)
     world = build_world(plan, seed=truth.seed, shadowing_db=truth.shadowing_db)
     log = open_log(plan)
+    if log.plan is None or log.plan.requirements != plan.requirements:
+        raise InputError("this walk was made in another simulated world", "Give the same --sim", path=log.folder)
     last_s = max((record.time_s or 0 for record in log.reader()), default=log.header.started_s)
     with Fleet(plan, world, log, start_s=math.ceil(last_s) + BREAK_S) as fleet:
         yield SimulatedRig(log, fleet, setup, truth)
@@ -129,32 +134,31 @@ def field_rig(
     open_log: Callable[[None], RunLog], setup: Setup, field: Field, say: Callable[[str], None]
 ) -> Iterator[FieldRig]:
     if field.inventory:
-        field = _from_inventory(field, field.inventory, setup, say)
+        _prepare(field.inventory, setup, field, say)
+    broker, listen, secrets_dir = from_inventory(field.inventory, field.secrets_dir)
     log = open_log(None)
-    with collecting(log, field.broker, field.listen or LOOPBACK, field.secrets_dir) as collector:
+    with collecting(
+        log, None if field.listen else field.broker or broker, field.listen or listen, secrets_dir
+    ) as collector:
         say(f"Collecting from {collector.url} into {log.folder}")
         yield FieldRig(log)
 
 
-def _from_inventory(field: Field, inventory: Path, setup: Setup, say: Callable[[str], None]) -> Field:
-    from fieldnet.deploy.fleet import Fleet as Machines
-    from fieldnet.deploy.rollout import deploy_fleet
-
+def _prepare(inventory: Path, setup: Setup, field: Field, say: Callable[[str], None]) -> None:
+    """Check that the inventory has the walk's nodes, and start them if asked."""
     ids = [node for node in (setup.fixed, setup.carried) if node]
-    with Machines.load(inventory) as machines:
+    with field.open_inventory(inventory) as machines:
         machines.nodes(ids)
-        if field.deploy:
-            record = machines.records_dir / "plan.json"  # Of the real plan, which `swap` still needs.
-            earlier = read_bytes(record) if record.exists() else None
-            try:
-                outcomes = deploy_fleet(machines, stand_in_plan(setup), ids, progress=say)
-            finally:
-                if earlier:
-                    write_atomic(record, earlier)
-            for outcome in outcomes:
-                if not outcome.ok:
-                    raise FieldnetError(f"{outcome.name} did not start: {outcome.problem}", "Run `fieldnet doctor`")
-            say(f"{' and '.join(ids)} are set up for profiling. Deploy your plan to them afterwards.")
-        broker = field.broker or (None if field.listen else machines.broker_url_from_here() or machines.broker_url())
-        secured = (broker or field.listen or "").startswith("mqtts:")
-        return Field(broker, field.listen, field.secrets_dir or (machines.secrets_dir if secured else None))
+        if not field.deploy:
+            return
+        record = machines.records_dir / "plan.json"  # Of the real plan, which `swap` still needs.
+        earlier = read_bytes(record) if record.exists() else None
+        try:
+            outcomes = deploy_fleet(machines, stand_in_plan(setup), ids, progress=say)
+        finally:
+            if earlier:
+                write_atomic(record, earlier)
+    for outcome in outcomes:
+        if not outcome.ok:
+            raise FieldnetError(f"{outcome.name} did not start: {outcome.problem}", "Run `fieldnet doctor`")
+    say(f"Set up for profiling: {', '.join(ids)}. Deploy your plan again afterwards.")

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from validation.calibrate.camera import SECTORS
 from validation.calibrate.spots import Spot
 
 DEFAULT_SPOTS = 40
@@ -31,7 +32,8 @@ def next_distance_m(spots: Sequence[Spot], share: float, start_m: float) -> floa
     else:
         edge_m = math.sqrt(ordered[good - 1].distance_m * ordered[good].distance_m)
         low, high = AROUND_EDGE
-        distance_m = edge_m * low * (high / low) ** (len(spots) * _GOLDEN % 1)
+        laps, turn = divmod(len(spots), SECTORS)  # Each lap spans the whole zone, and so does each bearing over laps.
+        distance_m = edge_m * low * (high / low) ** ((laps * _GOLDEN + turn / SECTORS) % 1)
     distance_m = min(max(distance_m, NEAREST_M), FARTHEST_M)
     return round(distance_m, 1 if distance_m < 30 else 0)
 

@@ -7,6 +7,8 @@ from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
+from agent.config import CameraConfig
+from agent.drivers.markers import dictionary_size
 from fieldnet.profile.guide import Guide, Pace
 from fieldnet.profile.rigs import Field, Simulation, field_rig, simulated_rig
 from fieldnet.sim.camera import marker_side_m
@@ -16,6 +18,7 @@ from planner.schema import parse
 from validation.calibrate.steps import Setup, WalkLog
 from validation.runlog import RunLog, log_path
 
+PRINTABLE_M = (0.03, 0.4)  # The sides of markers that are worth printing on A4.
 _FLAGS = {"fixed": "--node", "marker": "--marker-id", "marker_m": "--marker", "fov_deg": "--fov"}
 
 
@@ -46,10 +49,22 @@ def walk_profile(
         else field_rig(open_log, settled, where, say)
     )
     with session as rig:
+        if isinstance(where, Field) and settled.marker_m:
+            _print_marker(rig.log.folder / "marker.pdf", settled.marker, settled.marker_m, say)
         Guide(rig, settled, pace or Pace(), say).run(
             itertools.repeat("ok") if commands is None else commands, forgiving
         )
         return rig.log
+
+
+def _print_marker(path: Path, marker_id: int, side_m: float, say: Callable[[str], None]) -> None:
+    from fieldnet.survey.printing import make_marker, write_markers
+
+    dictionary = CameraConfig().dictionary
+    if not path.exists() and marker_id < dictionary_size(dictionary):
+        paper = "a4" if PRINTABLE_M[0] <= side_m <= PRINTABLE_M[1] else None
+        write_markers(path, [make_marker(dictionary, marker_id, "profiling")], side_m, paper)
+        say(f"{path} has marker {marker_id} of {dictionary}, to {'print' if paper else 'paint'}.")
 
 
 def _settle(log: RunLog | None, given: dict[str, Any], where: Field | Simulation) -> Setup:

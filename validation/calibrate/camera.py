@@ -17,7 +17,9 @@ from validation.calibrate.spots import Profile, Spot, to_fit
 SECTORS = 8
 SECTOR_DEG = 360 / SECTORS
 MIN_SECTOR_SPOTS = 2
-WEAK_DOUBT = 0.02  # A sector is weak when no more than this share of the fits give it the others' range.
+# A sector is weak when hardly any fit gives it nearly the range of the others. With no evidence, a tenth of them do.
+WEAK_DOUBT, WEAK_STRETCH = 0.004, 0.03
+CONFIRMED_AT = 0.6  # Of the radius: a sector with no success that far out is unmeasured.
 
 
 def calibrate_camera(profile: Profile, detection: float = 0.9, target_m: float | None = None) -> Calibration:
@@ -42,11 +44,11 @@ def calibrate_camera(profile: Profile, detection: float = 0.9, target_m: float |
         # A sector that shortens the range acts as a wall does, so the same fit measures it.
         marked = [replace(spot, walls=int(sector_of(spot) == index)) for spot in spots]
         curves = fit_counts(marked, weight)
-        weak = bool(np.quantile(curves.stretch, WEAK_DOUBT) > 0)
+        weak = bool(np.quantile(curves.stretch, WEAK_DOUBT) > WEAK_STRETCH)
         sectors.append(Sector(index * SECTOR_DEG, len(members), round_down(curves.range_m(detection, walls=1)), weak))
         if weak and sectors[-1].radius_m == min(sector.radius_m or 0 for sector in sectors if sector.weak):
             best = _held_by_sector(result, marked, curves, sectors[-1])
-    return replace(best, sectors=tuple(sectors), advice=(*best.advice, *_unmeasured(sectors)))
+    return replace(best, sectors=tuple(sectors), advice=(*best.advice, *_unmeasured(best, spots)))
 
 
 def sector_of(spot: Spot) -> int | None:
@@ -71,15 +73,16 @@ def _held_by_sector(start: Calibration, marked: Sequence[Spot], curves: Curves, 
     return replace(held, advice=(Advice("weak_sector", message), *(held.advice if held.radius_m else start.advice)))
 
 
-def _unmeasured(sectors: Sequence[Sector]) -> tuple[Advice, ...]:
-    measured = {sector.bearing_deg for sector in sectors if sector.spots >= MIN_SECTOR_SPOTS}
-    missing = [f"{index * SECTOR_DEG:g}°" for index in range(SECTORS) if index * SECTOR_DEG not in measured]
+def _unmeasured(result: Calibration, spots: Sequence[Spot]) -> tuple[Advice, ...]:
+    if result.radius_m is None:
+        return ()
+    far_m = CONFIRMED_AT * result.radius_m
+    confirmed = {sector_of(spot) for spot in spots if spot.share >= result.share and spot.distance_m >= far_m}
+    missing = [f"{index * SECTOR_DEG:g}°" for index in range(SECTORS) if index not in confirmed]
     if not missing:
         return ()
-    where = (
-        f"around {', '.join(missing)} from the camera's front" if sectors else "on every side, and record the bearing"
-    )
-    message = f"The radius holds only for the bearings measured. If the camera must see there, measure {where}."
+    where = "on every side, with the bearing" if len(missing) == SECTORS else f"at {', '.join(missing)} from its front"
+    message = f"The radius is confirmed only on some bearings. If the camera must see there, measure {where}."
     return (Advice("bearings", message),)
 
 

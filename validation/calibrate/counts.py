@@ -27,8 +27,8 @@ Indices = NDArray[np.intp]
 
 
 def ceiling_index(unit: Floats) -> Indices:
-    """The prior: no such loss in three links of ten, and otherwise any order of magnitude."""
-    return np.ceil(np.maximum(unit - 0.3, 0) / 0.7 * (len(CEILINGS) - 1)).astype(np.intp)
+    """The prior: no such loss in three links of ten, and otherwise the less the likelier."""
+    return np.ceil((np.maximum(unit - 0.3, 0) / 0.7) ** 2 * (len(CEILINGS) - 1)).astype(np.intp)
 
 
 def clumping_index(clumping: Floats) -> Indices:

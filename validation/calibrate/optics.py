@@ -13,7 +13,7 @@ from validation.calibrate.result import round_down
 MARKER_SIDE_PX = 17  # Rendered ArUco markers are found from 13 to 16 pixels a side, at best.
 
 # Pixels to a metre at the target, by IEC 62676-4: the four levels of 2014, then the seven of 2025.
-PIXEL_DENSITIES = {
+PIXEL_DENSITIES: dict[str, dict[str, float]] = {
     "2014": {"detect": 25, "observe": 62.5, "recognise": 125, "identify": 250},
     "2025": {
         "overview": 20, "outline": 40, "discern": 80, "perceive": 125, "characterise": 250, "validate": 500,

@@ -19,7 +19,7 @@ from validation.calibrate.posterior import sample
 from validation.calibrate.spots import Spot, distances_m, shares
 
 DB_PER_NEPER = 10 / np.log(10)
-USUAL_FADING_DB = 2.0  # Between packets at one spot, where only their mean was recorded.
+USUAL_FADING_DB = 2.0
 
 
 @dataclass(frozen=True)
@@ -50,28 +50,31 @@ def has_level(spot: Spot) -> bool:
     return spot.hits > 0 and spot.rssi_dbm is not None
 
 
-def levels_dbm(heard: Sequence[Spot]) -> Floats:
-    """Each spot's mean over all its packets. Those heard are the strongest, so their mean is too high."""
+def _excess(share: Floats) -> Floats:
+    """The mean of a standard normal's top `share`. The packets heard are the strongest, so their mean is too high."""
+    return np.exp(-0.5 * ndtri(share) ** 2) / np.sqrt(2 * np.pi) / share
+
+
+def _fading_prior(heard: Sequence[Spot]) -> tuple[float, float]:
+    """The spread of RSSI between packets at one spot, and the doubt about its logarithm."""
     spreads = [spot.rssi_sd_db for spot in heard if spot.rssi_sd_db is not None and spot.share > 0.8]
-    fading_db = float(np.median(spreads)) if spreads else USUAL_FADING_DB
-    share = shares(heard)
-    excess = np.exp(-0.5 * ndtri(share) ** 2) / np.sqrt(2 * np.pi) / share  # The mean of a normal's top share.
-    return np.array([spot.rssi_dbm for spot in heard], float) - fading_db * excess
+    return (float(np.median(spreads)), 0.2) if spreads else (USUAL_FADING_DB, 0.7)
 
 
 class _Likelihood:
     def __init__(self, spots: Sequence[Spot]) -> None:
         heard, others = [spot for spot in spots if has_level(spot)], [spot for spot in spots if not has_level(spot)]
-        self.level_dbm = levels_dbm(heard)
+        self.rssi_dbm, self.excess = np.array([spot.rssi_dbm for spot in heard], float), _excess(shares(heard))
+        self.fading_db, self.fading_doubt = _fading_prior(heard)
         self.pivot_m = np.sqrt(np.mean(distances_m(heard) ** 2))
         self.heard = distances_m(heard), np.array([spot.walls for spot in heard]), Counts(heard)
         self.others = others and (distances_m(others), np.array([spot.walls for spot in others]), Counts(others))
 
     def fits(self, unit: Floats) -> PathLoss:
-        pivot, exponent, shadowing, sensitivity, softness, bend, ceiling, _, *wall = unit.T[:, :, None]
-        pivot_dbm = self.level_dbm.mean() - 30 + 60 * pivot
+        pivot, exponent, shadowing, sensitivity, softness, bend, ceiling, _, _, *wall = unit.T[:, :, None]
+        pivot_dbm = self.rssi_dbm.mean() - 30 + 60 * pivot
         exponent, shadowing_db = -3 + 15 * exponent, log_uniform(shadowing, 0.3, 25)
-        sensitivity_dbm = self.level_dbm.min() - 25 + (np.ptp(self.level_dbm) + 30) * sensitivity
+        sensitivity_dbm = self.rssi_dbm.min() - 25 + (np.ptp(self.rssi_dbm) + 30) * sensitivity
         softness_db = log_uniform(softness, 0.5, 25)
         spread_db = np.hypot(shadowing_db, softness_db)
         delivery = Curves(
@@ -88,9 +91,10 @@ class _Likelihood:
         fit, ceiling = self.fits(unit), ceiling_index(unit[:, 6:7])
         clumping = log_uniform(unit[:, 7:8], CLUMPINGS[0], CLUMPINGS[-1])
         distance_m, walls, counts = self.heard
-        residual = (self.level_dbm - fit.levels_dbm(distance_m, walls)) / fit.shadowing_db
+        level_dbm = self.rssi_dbm - self.excess * self.fading_db * np.exp(self.fading_doubt * ndtri(unit[:, 8:9]))
+        residual = (level_dbm - fit.levels_dbm(distance_m, walls)) / fit.shadowing_db
         score = -0.5 * (residual**2).sum(axis=1) - len(distance_m) * np.log(fit.shadowing_db[:, 0])
-        margin = (self.level_dbm - fit.sensitivity_dbm) / fit.softness_db
+        margin = (level_dbm - fit.sensitivity_dbm) / fit.softness_db
         score += counts.log_likelihood(margin, clumping_index(clumping), ceiling)
         if self.others:
             # With the level unknown, shadowing is one more piece of luck that a spot's packets share.
@@ -102,4 +106,4 @@ class _Likelihood:
 
 def fit_path_loss(spots: Sequence[Spot], weight: float = 1.0) -> PathLoss:
     likelihood = _Likelihood(spots)
-    return likelihood.fits(sample(likelihood, 9 if any(spot.walls for spot in spots) else 8, weight))
+    return likelihood.fits(sample(likelihood, 10 if any(spot.walls for spot in spots) else 9, weight))

@@ -62,8 +62,12 @@ def _measured(result: Calibration) -> Figure:
     return figure
 
 
+def _dot_size(spots: Sequence[Spot]) -> int:
+    return 24 if len(spots) < 150 else 8
+
+
 def _dots(axes: Axes, spots: Sequence[Spot], heights: Any, label: str) -> None:
-    walled, size = np.array([spot.walls > 0 for spot in spots], bool), 24 if len(spots) < 150 else 7
+    walled, size = np.array([spot.walls > 0 for spot in spots], bool), _dot_size(spots)
     for chosen, colour, marker, name in ((~walled, BLUE, "o", label), (walled, ORANGE, "s", "behind a wall")):
         if chosen.any():
             x, y = distances_m(spots)[chosen], np.asarray(heights)[chosen]
@@ -126,7 +130,9 @@ def _bearing_panel(axes: Any, result: Calibration, spots: Sequence[Spot]) -> Non
     axes.set(theta_zero_location="N", theta_direction=-1, rlabel_position=SECTOR_DEG / 2)
     angle, met = np.radians([spot.bearing_deg or 0 for spot in spots]), shares(spots) >= result.share
     for chosen, colour, marker, label in ((met, BLUE, "o", "seen"), (~met, RED, "x", "seen too seldom")):
-        axes.scatter(angle[chosen], distances_m(spots)[chosen], 24, colour, marker=marker, label=label, zorder=3)
+        axes.scatter(
+            angle[chosen], distances_m(spots)[chosen], _dot_size(spots), colour, marker=marker, label=label, zorder=3
+        )
     for sector in result.sectors:
         if sector.weak:
             width, label = np.radians(SECTOR_DEG), f"weak around {sector.bearing_deg:g}°"

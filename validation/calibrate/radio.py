@@ -50,7 +50,8 @@ def calibrate_radio(profile: Profile, delivery: float = 0.9) -> Calibration:
 
 def _agrees(by_signal: Curves, by_counts: Curves, delivery: float) -> bool:
     """The signal makes the bound tighter, but only the counts say what was delivered."""
-    return by_counts.range_m(delivery, TAIL / 2) <= by_signal.range_m(delivery) <= by_counts.range_m(delivery, 0.5)
+    least_m = max(by_counts.range_m(delivery, TAIL / 10), 0.7 * by_counts.range_m(delivery))
+    return least_m <= by_signal.range_m(delivery) <= by_counts.range_m(delivery, 0.5)
 
 
 def _advised(result: Calibration, advice: Advice) -> Calibration:

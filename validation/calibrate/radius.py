@@ -55,7 +55,7 @@ def settle(start: Calibration, spots: Sequence[Spot], curves: Curves, walls: int
     edge = estimate_m < farthest_m and shares(spots).min() < share
     if not edge:
         message = (
-            f"No edge was reached: the share does not fall under {asked} by the farthest spot, {farthest_m:.4g} m, so "
+            f"No edge was reached: the share is not clearly under {asked} at the farthest spot, {farthest_m:.4g} m, so "
             f"the range may be much longer. Measure at {1.5 * farthest_m:.3g} m and on, until half is lost."
         )
         advice.append(Advice("no_edge", message))

@@ -64,7 +64,16 @@ def _deployment_profile(log: RunLog, kind: str) -> Profile:
     evidence = read_evidence(log.path)
     if kind == "camera":
         sights = [each for each in sight_samples(evidence) if each.frames and each.distance_m >= NEAREST_M]
-        spots = [Spot(each.distance_m, each.frames, each.frames_seen, bearing_deg=each.bearing_deg) for each in sights]
+        front_deg = {node.id: node.heading_deg or 0.0 for node in evidence.plan.nodes}
+        spots = [
+            Spot(
+                each.distance_m,
+                each.frames,
+                each.frames_seen,
+                bearing_deg=(each.bearing_deg - front_deg[each.node]) % 360,
+            )
+            for each in sights
+        ]
         independent = len({each.checkpoint for each in sights})
         note = "Each camera and checkpoint in clear sight of each other is a spot."
     else:

@@ -12,6 +12,7 @@ import numpy as np
 from planner.site import Floats
 
 MAX_FITTED_SPOTS = 600
+FEWEST_KEPT = 50
 FLEET_REACH = 2.0  # Spots this many times farther than the last success say nothing new.
 
 
@@ -81,7 +82,7 @@ def to_fit(spots: Iterable[Spot]) -> list[Spot]:
     if len(ordered) <= MAX_FITTED_SPOTS:
         return ordered
     reach_m = FLEET_REACH * max((spot.distance_m for spot in ordered if spot.share > 0.05), default=math.inf)
-    near = [spot for spot in ordered if spot.distance_m <= reach_m]
+    near = [spot for spot in ordered if spot.distance_m <= max(reach_m, ordered[FEWEST_KEPT].distance_m)]
     return [near[index] for index in np.unique(np.linspace(0, len(near) - 1, MAX_FITTED_SPOTS).astype(int))]
 
 

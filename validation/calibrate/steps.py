@@ -32,7 +32,7 @@ class Setup(Model):
     fixed: Name  # The node that stays put.
     carried: Name | None = None  # The other radio, or a GPS that goes along with the marker.
     marker: int = Field(0, ge=0)
-    marker_m: float | None = Field(None, ge=0.001, le=1e5)
+    marker_m: float | None = Field(None, ge=0.001, le=10_000)
     fov_deg: float = Field(360, ge=10, le=360)
 
 

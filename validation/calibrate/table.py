@@ -136,7 +136,7 @@ def _distances(table: Table, unit: str | None) -> Floats:
         cause = f"the column '{table.heading('distance')}' names no unit"
         raise InputError(cause, "Give --units m, cm or ft", path=table.path)
     distance_m = table.metres("distance", unit)
-    for row in np.flatnonzero((distance_m < 0) | (distance_m > MAX_DISTANCE_M)):
+    for row in np.flatnonzero((distance_m < 0) | (distance_m > MAX_DISTANCE_M)).tolist():
         raise table.fault(row, f"the distance {distance_m[row]:g} m is not from 0 to {MAX_DISTANCE_M:,} m")
     return np.round(distance_m, 3)
 
@@ -152,7 +152,7 @@ def _levels(table: Table, unheard_dbm: float | None, notes: list[str]) -> Floats
         if piled or values[1] - values[0] >= 5:
             notes.append(f"The RSSI {values[0]:g}, in {counts[0]:,} rows, stands apart and is taken to mean unheard.")
             rssi_dbm[rssi_dbm == values[0]] = np.nan
-    for row in np.flatnonzero((rssi_dbm >= 0) | (rssi_dbm < -160)):
+    for row in np.flatnonzero((rssi_dbm >= 0) | (rssi_dbm < -160)).tolist():
         advice = (
             f"RSSI is negative, in dBm. If this value means that nothing was heard, give --unheard {rssi_dbm[row]:g}"
         )
@@ -173,13 +173,13 @@ def _counts(table: Table, kind: str, rssi_dbm: Floats) -> tuple[Floats, Floats]:
             table.require(tried, advice=f"{_NAME_IT.format(tried)}, or put 1 or 0 under '{table.heading(hit)}'")
         return np.ones(len(table)), np.array(flags, float)
     trials, hits = (_whole(table, column, table.numbers(column), 1e9) for column in (tried, hit))
-    for row in np.flatnonzero(hits > trials):
+    for row in np.flatnonzero(hits > trials).tolist():
         raise table.fault(row, f"{hits[row]:g} {hit} is more than {trials[row]:g} {tried}")
     return trials, hits
 
 
 def _whole(table: Table, column: str, values: Floats, most: float) -> Floats:
-    for row in np.flatnonzero(~((values >= 0) & (values <= most) & (values == np.round(values)))):
+    for row in np.flatnonzero(~((values >= 0) & (values <= most) & (values == np.round(values)))).tolist():
         raise table.fault(row, f"'{table.heading(column)}' should be a count from 0 to {most:,.0f}")
     return values
 
