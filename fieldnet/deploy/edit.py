@@ -11,10 +11,10 @@ from typing import Any, cast
 import tomlkit
 from tomlkit.items import Item, Table
 
-from fieldnet.deploy.inventory import TABLES, Inventory, Machine, NodeEntry, inventory_from
+from fieldnet.deploy.inventory import Inventory, Machine, NodeEntry, inventory_from
 from planner.errors import InputError
-from planner.files import about, read_bytes, read_text, write_atomic
-from planner.schema import typed_keys
+from planner.files import about, read_text, save_alike
+from planner.schema import spelling
 
 
 def free_addresses(inventory: Inventory) -> Iterator[ipaddress.IPv4Address]:
@@ -43,7 +43,7 @@ def replace_machine(path: Path, inventory: Inventory, node: NodeEntry, spare: Ma
             _put(table, key, None if value == Machine.model_fields[key].default else str(value))
         listed = [each.host for each in inventory.spares]
         if spare.host in listed:
-            key = _spelling(document, "spares", list(Inventory.model_fields))
+            key = spelling(document, "spares")
             if len(listed) == 1:
                 del document[key]
             else:
@@ -57,31 +57,25 @@ def _editing(path: Path) -> Iterator[Any]:
         yield document
         text = tomlkit.dumps(document)
         inventory_from(tomlkit.parse(text).unwrap())  # Never save what cannot be read back.
-    text = text.replace("\n", "\r\n") if b"\r" in read_bytes(path) else text
-    write_atomic(path.resolve(), text, mode=path.stat().st_mode & 0o777)
-
-
-def _spelling(table: Any, key: str, keys: list[str]) -> str:
-    return next((typed for typed in table if key in typed_keys({typed: None}, keys)), key)
+    save_alike(path, text)
 
 
 def _table_of(document: Any, inventory: Inventory, machine: Machine) -> Any:
     for name, machines in (("nodes", inventory.nodes), ("spares", inventory.spares)):
         for index, each in enumerate(machines):
             if each.host == machine.host:
-                rows = document[_spelling(document, name, list(Inventory.model_fields))]
+                rows = document[spelling(document, name)]
                 return rows[index] if isinstance(rows, list) else rows
-    return document[_spelling(document, "base", list(Inventory.model_fields))]
+    return document[spelling(document, "base")]
 
 
 def _put(table: Any, key: str, value: str | None) -> None:
-    keys = TABLES["nodes"] + TABLES["base"]
-    key = _spelling(table, key, keys)
+    key = spelling(table, key)
     if value is None:
         table.pop(key, None)
     elif key in table or not isinstance(table, Table) or table.is_super_table():  # Inline, or written with dots.
         table[key] = value
     else:
         # Straight after the host: at the table's end it would land below the comments that introduce the next one.
-        line = cast(Item, table.item(_spelling(table, "host", keys))).trivia
+        line = cast(Item, table.item(spelling(table, "host"))).trivia
         line.trail = f"{line.trail.rstrip()}\n{line.indent}{key} = {tomlkit.string(value).as_string()}\n"

@@ -187,7 +187,7 @@ class Inventory(Model):
         return [*([base] if base else []), *(node for node in self.nodes if node is not base), *self.spares]
 
 
-TABLES: dict[str, list[str]] = {
+_TABLES: dict[str, list[str]] = {
     "ssh": list(Ssh.model_fields),
     "base": list(Base.model_fields),
     "mesh": list(Mesh.model_fields),
@@ -239,13 +239,13 @@ def _as_typed(data: dict[str, Any]) -> dict[str, Any]:
             raise InputError(
                 "[mesh] needs the country, without which Wi-Fi stays blocked", 'Add it, as in country = "GB"'
             )
-        for key in table.keys() & TABLES.keys():
+        for key in table.keys() & _TABLES.keys():
             where, value = f"{name}.{key}".lstrip("."), table[key]
             if key in ("nodes", "spares") and isinstance(value, list | dict):
                 rows = value if isinstance(value, list) else [value]
-                table[key] = [proper(row, f"{where}.{n}", TABLES[key]) for n, row in enumerate(rows, 1)]
+                table[key] = [proper(row, f"{where}.{n}", _TABLES[key]) for n, row in enumerate(rows, 1)]
             else:
-                table[key] = proper(value, where, TABLES[key])
+                table[key] = proper(value, where, _TABLES[key])
         return table
 
     return dict(proper(data, "", Inventory.model_fields))

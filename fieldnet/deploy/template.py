@@ -26,8 +26,11 @@ node = {base}                  # A node doubles as the base station, or:
 channel = 6
 
 # Settings for every agent. A node's own [nodes.agent] table overrides them.
+[agent]
+# gps = false                  # If the Pis have no GPS receivers.
+
 [agent.camera]
-lens = "fisheye"               # Or mirror, or pinhole.
+# lens = "mirror"              # Without it: a fisheye that faces up, or the plan's directional camera.
 # source = "/dev/video0"       # A USB camera in place of the Pi's.
 
 # One entry for each node of plan.json. `fieldnet provision` adds its mesh address.

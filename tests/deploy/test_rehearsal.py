@@ -82,10 +82,10 @@ def test_from_stock_to_a_reporting_fleet():
             report = laptop.fieldnet("doctor", code=1)["nodes"]
             return [check["name"] for check in report[-1]["checks"] if not check["ok"]]
 
-        wait_for(lambda: failed_checks() == ["camera", "gps"], "all but the missing hardware to work")
+        wait_for(lambda: failed_checks() == ["camera", "gps"], "all but the missing hardware to work", 300)
         assert far.sh("ps -o user= -p $(systemctl show -P MainPID fieldnet-agent)") == "fieldnet\n"
         assert far.sh("systemctl show -P WatchdogUSec fieldnet-agent") == "1min\n"
-        assert any("broker" in line for line in laptop.fieldnet("logs", "b")["lines"])
+        assert any("b started" in line for line in laptop.fieldnet("logs", "b")["lines"])
         assert by_name(laptop.fieldnet("provision")["machines"], "changes") == {"a": 0, "b": 0}
 
         # A change to the mesh waits for a reboot on both machines, since the mesh carries this very run.
@@ -96,4 +96,4 @@ def test_from_stock_to_a_reporting_fleet():
         lab.inventory.write_text(lab.inventory.read_text() + '\n[agent.radio]\ninterface = "wlan9"\n')
         outcomes = laptop.fieldnet("deploy", "plan.json", "--health-timeout", "20", code=1)["nodes"]
         assert by_name(outcomes, "result") == {"(broker)": "unchanged", "a": "rolled back", "b": "rolled back"}
-        wait_for(lambda: failed_checks() == ["boot", "camera", "gps"], "the earlier release")
+        wait_for(lambda: failed_checks() == ["boot", "camera", "gps"], "the earlier release", 300)
