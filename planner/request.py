@@ -76,7 +76,7 @@ class Requirements(Model):
         return self
 
     def check_nodes(self, nodes: tuple[Node, ...]) -> None:
-        """Raise ValueError unless ids are unique and every sensor is of a known type, with a heading if it needs one."""
+        """Raise ValueError unless ids are unique, and sensors have a known type and any heading that it needs."""
         seen: set[str] = set()
         for node in nodes:
             if node.id in seen:

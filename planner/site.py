@@ -12,6 +12,8 @@ from numpy.typing import ArrayLike, NDArray
 from shapely.geometry import MultiPolygon, mapping, shape
 from shapely.geometry.base import BaseGeometry
 
+from planner.request import MAX_K
+
 if TYPE_CHECKING:
     import pyproj
 
@@ -147,8 +149,10 @@ class Site:
             raise ValueError(f"the site is damaged ({error!r})") from error
         shapes = [site.region, site.obstacles, *(zone.geometry for zone in site.zones)]
         known = all(zone.kind in get_args(ZoneKind) for zone in site.zones)
+        known &= all(zone.k is None or (type(zone.k) is int and 0 <= zone.k <= MAX_K) for zone in site.zones)
+        known &= site.georef is None or (abs(site.georef.lon) <= 360 and abs(site.georef.lat) <= 90)
         if not known or not shapely.is_valid(shapes).all() or site.ground.is_empty:
-            raise ValueError("the site is damaged (an outline or zone is invalid)")
+            raise ValueError("the site is damaged (an outline, a zone or its place on earth is invalid)")
         return site
 
 

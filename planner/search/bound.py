@@ -7,9 +7,8 @@ import math
 import numpy as np
 
 from planner.search.clock import between
-from planner.search.cover import Cover, aligned
-from planner.search.jit import Singles
-from planner.search.matrix import recount, row_sums
+from planner.search.cover import Cover
+from planner.search.matrix import recount
 from planner.search.task import RELAY, Task
 from planner.site import Floats
 
@@ -35,26 +34,22 @@ class Dual:
     """
 
     def __init__(self, cover: Cover, spare_m2: float) -> None:
-        self._cover = cover.fork(with_masks=False)
+        self._cover = cover.fork()
         self._spare_m2 = spare_m2
         pinned = cover.task.pinned_layout
         recount(self._cover.matrix, cover.start[: len(pinned)][pinned[:, RELAY] == 0])
         rows = self._cover.rows
         self._columns = np.flatnonzero(cover.columns.usable)
-        seen = self._cover_by(self._columns, np.ones(len(self._columns)))
+        seen = cover.totals(self._columns)
         self._rows = np.flatnonzero((rows.lack > 0) & (seen > 0) & ((rows.area_m2 > 0) | (spare_m2 == 0)))
         self._need, self._area_m2 = rows.lack[self._rows].astype(np.float32), rows.area_m2[self._rows]
         self._log_price = -np.log(seen[self._rows])
         self._log_price -= np.log(self._loads(self._columns).max(initial=1e-9), dtype=np.float32)
+        self._last_loads = self._loads(self._columns)
         self._speed = np.zeros_like(self._log_price)
         self._log_cap = float(self._log_price.max(initial=-30))
         self.places = len(self._columns)
-        self.best = 0.0
-
-    def _cover_by(self, columns: np.ndarray, amounts: Floats) -> Singles:
-        totals = aligned(np.zeros_like(self._cover.rows.worth))
-        row_sums(self._cover.matrix, columns, amounts, totals)
-        return totals
+        self._best = 0.0
 
     def _loads(self, columns: np.ndarray) -> Floats:
         prices = self._cover.rows.worth
@@ -66,13 +61,11 @@ class Dual:
         if not len(self._rows):
             return
         softness = between(0.06, 0.006, done)
-        loads = self._loads(self._columns)
-        self.best = max(self.best, self._value(loads))
-        active = self._columns[loads > min(loads.max(), 1) - 14 * softness - 0.06]
+        active = self._columns[self._last_loads > min(self._last_loads.max(), 1) - 14 * softness - 0.06]
         for _ in range(steps):
             usage = np.exp(np.minimum((self._loads(active) - 1) / softness, 20))
             used = usage > 1e-5 * min(usage.max(), 1)
-            ratio = self._cover_by(active[used], usage[used])[self._rows] / self._need
+            ratio = self._cover.totals(active[used], usage[used])[self._rows] / self._need
             push = np.clip(-np.log(ratio + np.float32(1e-9)), -30, 2) * np.float32(softness)
             self._speed = np.where(self._speed * push < 0, np.float32(0.5), np.float32(0.9)) * self._speed + push
             self._log_price = np.maximum(self._log_price + self._speed.clip(None, 0.3), -25)
@@ -82,6 +75,8 @@ class Dual:
                 self._log_cap += 0.1 * float(np.clip(math.log(given_up_m2 / self._spare_m2 + 1e-9), -1, 1))
                 self._speed[capped] = 0
                 self._log_price = np.minimum(self._log_price, np.float32(self._log_cap))
+        self._last_loads = self._loads(self._columns)
+        self._best = max(self._best, self._value(self._last_loads))
 
     def _value(self, loads: Floats) -> float:
         """The prices of all needs, less the dearest that may be given up, with no column worth more than a sensor."""
@@ -95,6 +90,4 @@ class Dual:
         return float(((worth.sum() - self._need.max() * excess) / np.maximum(dearest, 1e-30)).max()) * _ROUNDING
 
     def bound(self) -> int:
-        if len(self._rows):
-            self.best = max(self.best, self._value(self._loads(self._columns)))
-        return math.ceil(self.best)
+        return math.ceil(self._best)

@@ -48,7 +48,7 @@ def curve(task: Task, places: Places, layout: Floats, rng: np.random.Generator, 
         for sizes in (smaller, larger if found[len(layout)] > task.spare_m2 else []):
             state = State(cover, rng)
             for nodes in sizes:
-                anneal(state, nodes, 0.03, 0.005, Clock(clock.control, 1 + 200 // (nodes + 20)), (0.3, 0.1))
+                anneal(state, nodes, (0.03, 0.005), (0.3, 0.1), Clock(clock.control, 1 + 100 // (nodes + 20)))
                 short_m2 = found.setdefault(len(state), task.gaps(state.layout).area_m2)
                 if nodes > len(layout) and short_m2 <= task.spare_m2:
                     break

@@ -14,6 +14,9 @@ from planner.search.places import Places
 from planner.search.state import State
 from planner.site import Floats
 
+CLOUD_RADII = 0.12
+CLOUD_PLACES = 60
+
 
 @dataclass
 class Chain:
@@ -22,8 +25,8 @@ class Chain:
     sparse: Floats  # A few places everywhere, for the nodes that are born during a polish.
     best: Best
 
-    def off_lattice(self, layout: Floats, rows: Rows, reach: float, each: int, clock: Clock) -> State:
-        """The layout, on candidates that crowd within `reach` sensing radii of its nodes."""
+    def off_lattice(self, layout: Floats, rows: Rows, clock: Clock, margin: float = 0.0) -> State:
+        """The layout, on candidates that crowd round its nodes."""
         task, rng = self.state.task, self.state.rng
-        near = self.places.around(layout, reach * task.radius_m, each, rng)
-        return State(Cover(task, np.vstack([self.sparse, near]), layout, rows, clock), rng)
+        near = self.places.around(layout, CLOUD_RADII * task.radius_m, CLOUD_PLACES, rng)
+        return State(Cover(task, np.vstack([self.sparse, near]), layout, rows, clock, margin), rng)

@@ -12,23 +12,28 @@ import numpy as np
 from planner.check import Gaps
 from planner.search.clock import Clock
 from planner.search.jit import Ints, Singles
-from planner.search.matrix import BUCKETS, Columns, Matrix, Rows, column_sums
+from planner.search.matrix import BUCKETS, Columns, Matrix, Rows, column_sums, row_sums
 from planner.search.rays import fan_for, fill_columns, fill_rows
 from planner.search.task import HEADING, Task
 from planner.site import Floats
 
 THREADS = 2
+MAX_ROWS = 6_000_000
 POCKET_SPACING = 0.7  # Over the root of k, times the root of the area in sight: what k sensors can always keep there.
 
 
 class Cover:
     """Candidate places against demand points: a lattice in each tile, and witnesses of gaps in its other slots.
 
-    The pinned nodes and `layout` are among the columns: `start` lists theirs, in that order.
+    The pinned nodes and `layout` are among the columns: `start` lists theirs, in that order. `margin` is a
+    share of the sensing radius that is held back.
     """
 
-    def __init__(self, task: Task, places: Floats, layout: Floats, rows: Rows, clock: Clock) -> None:
+    def __init__(
+        self, task: Task, places: Floats, layout: Floats, rows: Rows, clock: Clock, margin: float = 0.0
+    ) -> None:
         self.task, self.layout, self._clock = task, layout, clock
+        self.margin, self._optics = margin, task.optics._replace(radius_m=task.optics.radius_m * (1 - margin))
         self._grid = task.grid._replace(words=len(rows.x) // (64 * task.grid.nx * task.grid.ny))
         columns, self.start = self._columns(np.vstack([task.pinned_layout, layout])[:, : HEADING + 1], places)
         self.matrix = Matrix(self._grid, columns, rows)
@@ -47,13 +52,11 @@ class Cover:
     def rows(self) -> Rows:
         return self.matrix.rows
 
-    def fork(self, with_masks: bool) -> Cover:
-        """A copy for another thread. Only one that has its own masks may add witnesses."""
+    def fork(self) -> Cover:
+        """A cover with its own rows and the same masks. Only one of the two may then add witnesses."""
         twin = copy.copy(self)
-        columns = self.columns._replace(masks=self.columns.masks.copy()) if with_masks else self.columns
-        twin.matrix = Matrix(
-            self._grid, columns, Rows(*(array.copy() for array in self.rows))._replace(worth=aligned(self.rows.worth))
-        )
+        rows = Rows(*(array.copy() for array in self.rows))._replace(worth=aligned(self.rows.worth))
+        twin.matrix = Matrix(self._grid, self.columns, rows)
         return twin
 
     def sums(self, values: Singles, chosen: Ints | None = None) -> Floats:
@@ -62,6 +65,12 @@ class Cover:
         sums = np.empty(len(chosen))
         column_sums(self.matrix, chosen, values, sums)
         return sums
+
+    def totals(self, chosen: Ints, amounts: Floats | None = None) -> Singles:
+        """For each row, the sum of the amounts (1 by default) of the chosen columns that see it."""
+        totals = aligned(np.zeros_like(self.rows.worth))
+        row_sums(self.matrix, chosen, np.ones(len(chosen)) if amounts is None else amounts, totals)
+        return totals
 
     def add_witnesses(self, points: Floats, weight: float) -> Ints:
         """Make rows of these points, in place of their tiles' lightest witnesses. The lacks must then be recounted."""
@@ -77,12 +86,12 @@ class Cover:
         chosen = held[which[keep], np.argsort(claim, axis=1, kind="stable")[which[keep], rank[keep]]]
         rows.x[chosen], rows.y[chosen] = points[order[keep]].T
         rows.need[chosen], rows.weight[chosen] = need[order[keep]], weight
-        fill_rows(self.matrix, self.task.sight_walls, self.task.optics, fan_for(self.task.sight_walls), chosen)
+        fill_rows(self.matrix, self.task.sight_walls, self._optics, fan_for(self.task.sight_walls), chosen)
         return chosen
 
     def _fill(self, chosen: Ints) -> None:
         self._clock.check()
-        fill_columns(self.matrix, self.task.sight_walls, self.task.optics, fan_for(self.task.sight_walls), chosen)
+        fill_columns(self.matrix, self.task.sight_walls, self._optics, fan_for(self.task.sight_walls), chosen)
 
     def _tile_of(self, points: Floats) -> Ints:
         across, up = (self._buckets(points) // BUCKETS).T
@@ -133,6 +142,16 @@ def lattice(task: Task, points: int, slots: int, rng: np.random.Generator) -> Ro
     return Rows(x.ravel(), y.ravel(), need.ravel(), need.flatten(), area, area.copy(), aligned(area), np.ones(1))
 
 
+def even_lattice(task: Task, wanted: float, least: int, most: int, rng: np.random.Generator, free: int = 0) -> Rows:
+    """A lattice of whole words, between two sizes for the usual window, and within a limit on memory."""
+    grid = task.grid
+    points = min(
+        np.clip(wanted, least * (2 / grid.span) ** 2, most * (2 / grid.span) ** 2), MAX_ROWS / (grid.nx * grid.ny)
+    )
+    points = 64 * max(1, int(points) // 64)
+    return lattice(task, points, points + free, rng)
+
+
 def aligned(values: Singles) -> Singles:
     """A copy that starts on a cache line, so that no vector load straddles two."""
     room = np.empty(len(values) + 16, np.float32)
@@ -142,7 +161,7 @@ def aligned(values: Singles) -> Singles:
 
 
 def witnesses(gaps: Gaps, cell_m: float, rng: np.random.Generator) -> Floats:
-    """A point inside a gap for each cell that has any, larger gaps first. They lean to corners, which are covered last."""
+    """A point inside a gap for each cell that has any, larger gaps first. They lean to corners, the last to close."""
     shares = rng.random((len(gaps), 4, 1)) ** 6 + 1e-3
     points = (gaps.corners * shares).sum(axis=1) / shares.sum(axis=1)
     points = points[np.argsort(-gaps.areas_m2 * rng.random(len(gaps)), kind="stable")]

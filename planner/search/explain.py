@@ -8,6 +8,7 @@ import numpy as np
 import shapely
 
 from planner.check import Gaps
+from planner.check.rules import some
 from planner.errors import InfeasibleError
 from planner.search.relays import Reach
 from planner.search.state import State
@@ -30,7 +31,9 @@ def uncoverable(state: State, reach: Reach, gaps: Gaps) -> InfeasibleError:
         cause = f"{ground} can be seen only from more than {request.max_hops} hops from the base station"
         advice = "Raise --max-hops or --radio, move the base station"
     elif (helps & (reach.island > 0)).any():
-        cause = f"{ground} lie on islands that a radio of {request.relay_radio_m:g} m cannot reach"
+        cause = f"{ground} is on islands that a radio of {request.relay_radio_m:g} m cannot reach"
+        if request.standing:
+            cause += f" from {some([repr(node.id) for node in request.standing])}"
         needed_m = math.ceil(10 * (_widest_crossing_m(state, reach, helps) + 2 * request.tolerance_m)) / 10
         through = " times what the walls take" if request.wall_loss_db else ""
         advice = f"Raise --radio to {needed_m:g} m{through}, leave out closed ground with --walkable"

@@ -174,7 +174,7 @@ def sweep(matrix: Matrix, net: Net, rng: Words, heat: Heat, sweeps: int, short: 
 
 @kernel
 def add_greedily(matrix: Matrix, net: Net, order: Ints, gains: Floats, least: float, most: int, linked: bool) -> int:
-    """Add a sensor on each column that gains at least so much, up to `most`. `gains` holds upper bounds, kept current."""
+    """Add up to `most` sensors on columns that gain at least so much. `gains` holds upper bounds, kept current."""
     free, added = net.rules.pinned, 0
     for column in order:
         if gains[column] < least:

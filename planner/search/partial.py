@@ -1,42 +1,40 @@
 """The search when some ground may stay short, or the nodes are counted: rows are a lattice, weighted by area.
 
 A fixed number of nodes is annealed for the most cover, so what is given up is what would cost most to see.
+Temperatures are shares of the cover that a typical node would be missed for.
 """
 
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
+from planner.request import MAX_NODES
 from planner.search.chain import Chain
 from planner.search.clock import Clock, between
-from planner.search.cover import lattice
+from planner.search.cover import even_lattice
+from planner.search.matrix import Rows
 from planner.search.moves import Heat
 from planner.search.state import State
+from planner.search.task import Task
 from planner.site import Floats
 
-K = dict(
-    T0=0.08,
-    T1=0.006,
-    deep0=0.6,
-    deep1=0.2,
-    sweeps=6,
-    stride=0.4,
-    first=0.8,
-    again=0.99,
-    pT=0.006,
-    reach=0.12,
-    each=60,
-    fine=512,
-    births=0.1,
-    tries=16,
-    inner=8,
-)
+MARGINS = (0.0, 0.0)
+EXPLORE_SHARE = 0.55
+HOT, COLD = 0.08, 0.006
 
 
-def _scale_m2(state: State) -> float:
-    """The cover that a typical node would be missed for: the unit of temperature."""
+def _points(task: Task, nodes: int) -> float:
+    return task.points_for(nodes) if task.budget is None else 0
+
+
+def rows(task: Task, nodes: int, rng: np.random.Generator) -> Rows:
+    return even_lattice(task, 0.7 * _points(task, nodes), 128, 512, rng)
+
+
+def _missed_m2(state: State) -> float:
     return float(state.losses()[state.slots].sum()) / max(1, len(state)) + 1e-9 * state.task.area.area
 
 
@@ -47,43 +45,39 @@ def _set_depth(state: State, deep: float) -> None:
     state.recount()
 
 
-def anneal(state: State, nodes: int, first: float, last: float, clock: Clock, depth: tuple[float, float]) -> None:
-    """Cool a layout of so many nodes from one temperature to another. Nodes jump by dying here and being born there,
-    at a price that is steered to keep their number."""
-    task = state.task
+def anneal(
+    state: State, nodes: int, temperature: tuple[float, float], depth: tuple[float, float], clock: Clock
+) -> None:
+    """Cool a layout of so many nodes. They jump by dying here and being born there, at a price that is steered to keep
+    their number."""
     state.place(*state.snapshot(), room=max(0, nodes - len(state)))
     _set_depth(state, depth[0])
     state.drop(len(state) - nodes)
     state.grow(nodes - len(state))
-    scale_m2 = _scale_m2(state)
-    price_m2 = min(scale_m2 / 2, 4 * state.short_m2 / max(1, nodes)) + scale_m2 * last
-    most = nodes + len(task.pinned)
-    heat = Heat(0.0, 0.0, K["stride"] * task.radius_m, most + 1 + nodes // 40, births=K["births"], tries=K["tries"])
+    missed_m2, most = _missed_m2(state), nodes + len(state.task.pinned)
+    price_m2 = min(missed_m2 / 2, 4 * state.short_m2 / max(1, nodes)) + missed_m2 * temperature[1]
+    heat = Heat(0.0, 0.0, 0.4 * state.task.radius_m, most + 1 + nodes // 40)
     for done in clock.rounds():
         _set_depth(state, between(*depth, done))
         for _ in range(4):
-            state.sweep(heat._replace(temperature=scale_m2 * between(first, last, done), price=price_m2), K["sweeps"])
+            state.sweep(heat._replace(temperature=missed_m2 * between(*temperature, done), price=price_m2), 6)
             price_m2 *= math.exp(np.clip((len(state) - nodes) * 4 / (nodes + 40), -0.1, 0.1))
+    _set_depth(state, depth[1])
     state.drop(len(state) - nodes)
-    _quench(state, most)
-
-
-def _quench(state: State, most: int) -> None:
-    state.sweep(Heat(0.0, 0.0, K["stride"] * state.task.radius_m, most, births=0.0), 3)
-    state.grow(most - len(state) - len(state.task.pinned))
-    state.sweep(Heat(0.0, 0.0, K["stride"] * state.task.radius_m / 2, most, births=0.0), 8)
+    state.grow(nodes - len(state))
+    state.sweep(heat._replace(stride_m=heat.stride_m / 2, births=0.0), 8)
 
 
 def explore(chain: Chain, clock: Clock) -> Floats:
     """Anneal slightly too few nodes: adding the last ones where they gain most is easier than taking some away."""
     state, task = chain.state, chain.state.task
-    nodes = round(len(chain.best.layout) * (K["again"] if chain.best.searched else K["first"]))
+    nodes = max(1, round(len(chain.best.layout) * (0.975 if chain.best.searched else 0.75)))
+    coldest = min(COLD, task.spare_m2 / nodes / _missed_m2(state) / 3) or COLD
     if task.budget is not None and chain.best.short_m2 > task.spare_m2:
         nodes = task.budget
         _best_of_seeds(state, nodes, clock.part(0, 0.4))
         clock = clock.part(0.4, 1)
-    coldest = min(K["T1"], task.spare_m2 / max(1, nodes) / _scale_m2(state) / 3) if task.spare_m2 else K["T1"]
-    anneal(state, max(1, nodes), K["T0"], coldest, clock, (K["deep0"], K["deep1"]))
+    anneal(state, nodes, (HOT, coldest), (0.6, 0.2), clock)
     return state.layout
 
 
@@ -96,52 +90,47 @@ def _best_of_seeds(state: State, nodes: int, clock: Clock) -> None:
     odds = (promise / promise.max()) ** 6
     for _ in clock.rounds():
         state.place(state.rng.choice(len(odds), 1, p=odds / odds.sum()), np.zeros(1), room=nodes)
-        anneal(state, nodes, K["T0"] / 2, K["T1"], Clock(clock.control, 1), (0.3, 0.3))
+        anneal(state, nodes, (HOT / 3, COLD), (0.3, 0.3), Clock(clock.control, 1))
         if state.short_m2 < least_m2:
             kept, least_m2 = state.snapshot(), state.short_m2
     state.place(*kept)
 
 
+def _measure(chain: Chain, state: State) -> float:
+    """Offer the layout, and return how much more ground it leaves short than it may."""
+    short_m2 = state.task.gaps(state.layout).area_m2
+    chain.best.offer(state.layout, short_m2)
+    return short_m2 - state.task.spare_m2
+
+
 def polish(chain: Chain, layout: Floats, clock: Clock) -> None:
-    """On finer rows and places off the lattice, fit the number of nodes to what the checker measures."""
-    task, rng = chain.state.task, chain.state.rng
-    points = K["fine"] if task.spare_m2 > len(layout) * task.grid.tile_m**2 / 100 else 1024
-    points = (
-        max(128, min(points, int(ROW_BUDGET / (task.grid.nx * task.grid.ny)) // 64 * 64))
-        // (task.grid.span // 2) ** 2
-        // 64
-        * 64
-        + 0
-    )
-    state = chain.off_lattice(
-        layout, lattice(task, max(points, 64), max(points, 64), rng), K["reach"], K["each"], clock
-    )
-    budget = math.inf if task.budget is None else task.budget
-    nodes, valid, warmth = len(state), False, 1.0
-    for done in clock.rounds(overtime=5):
-        anneal(
-            state,
-            nodes,
-            K["pT"] * warmth,
-            K["pT"] / 8,
-            Clock(clock.control, 1 if done >= 0.8 else 2),
-            (K["deep1"], K["deep1"] / 4),
+    """Fit the number of nodes to what the checker measures: roughly in the first cycle, and from then on with finer
+    rows and places off the lattice."""
+    task, best = chain.state.task, chain.best
+    state = chain.state
+    if best.searched:
+        state = chain.off_lattice(
+            layout, even_lattice(task, 5 * _points(task, len(layout)), 384, 1024, state.rng), clock
         )
-        short_m2 = task.gaps(state.layout).area_m2
-        chain.best.offer(state.layout, short_m2)
-        valid |= short_m2 <= task.spare_m2 or len(state) >= budget
-        if valid and done >= 0.95:
-            break
-        if short_m2 <= task.spare_m2:
-            each_m2 = min(5 * task.spare_m2, task.area.area - short_m2) / max(1, len(state)) + 1e-12
-            nodes, warmth = max(1, len(state) - max(1, int((task.spare_m2 - short_m2) / each_m2))), 2.0
+    most, nodes, warmth = MAX_NODES if task.budget is None else task.budget, len(state), 1.0
+    overshot = False
+    for done in replace(clock, length=clock.length / 8).rounds(overtime=20):
+        if overshot and done >= 1:
+            return
+        anneal(state, nodes, (COLD * warmth, COLD / 6), (0.2, 0.05), Clock(clock.control, 1 + best.searched))
+        excess_m2, annealed = _measure(chain, state), len(state)
+        if excess_m2 <= 0:
+            # Near full cover the short ground grows about e-fold for each quarter of the nodes taken away.
+            typical_m2 = task.spare_m2 + excess_m2 / 2
+            each_m2 = min(4 * typical_m2, task.area.area - typical_m2) / max(1, annealed) + 1e-12
+            overshot |= annealed <= 1 or annealed > nodes  # The network can spare no more.
+            nodes, warmth = max(1, annealed - max(1, int(-excess_m2 / each_m2))), 2.0
             continue
-        wanted = min(budget, len(chain.best.layout) - 1 if valid and chain.best.short_m2 <= task.spare_m2 else math.inf)
-        state.grow(
-            int(min(wanted - len(state), 10**6)),
-            max(0.0, state.short_m2 - (short_m2 - task.spare_m2) * (0.7 if done < 0.5 else 1.1)),
-        )
-        nodes, warmth = len(state), 1.0
-
-
-ROW_BUDGET = 12_000_000
+        overshot = True
+        _set_depth(state, 0.3)
+        while excess_m2 > 0 and state.grow(most - len(state), max(0.0, state.short_m2 - 1.05 * excess_m2)):
+            clock.check()
+            excess_m2 = _measure(chain, state)
+        nodes, warmth = annealed + math.ceil(0.6 * (len(state) - annealed)), 1.0
+        if best.short_m2 <= task.spare_m2:
+            nodes = max(1, min(nodes, len(best.layout) - 1))

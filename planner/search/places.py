@@ -62,7 +62,7 @@ class Places:
         along = walls[:, 2:] - walls[:, :2]
         along /= np.hypot(*along.T)[:, None]
         starts, ways = np.vstack([walls[:, 2:], walls[:, :2]]), np.vstack([along, -along])
-        outward = self._allows((starts + 3 * self._gap_m * ways))
+        outward = self._allows(starts + 3 * self._gap_m * ways)
         starts, ways = starts[outward], ways[outward]
         rays = shapely.linestrings(np.stack([starts, starts + ways * self._task.radius_m * 0.55], axis=1))
         a, b = shapely.STRtree(rays).query(rays, "intersects")

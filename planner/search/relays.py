@@ -15,6 +15,8 @@ from planner.search.jit import Bools, Ints
 from planner.search.state import State
 from planner.site import Floats
 
+CONTENDERS = 20  # The islands with the most columns, of which the one that sees most is used.
+
 
 @dataclass(frozen=True)
 class Reach:
@@ -50,7 +52,9 @@ def keep_reachable(state: State) -> Reach:
         island[_flood(state, seed, np.array([rules.relay_m]), parent)[1]] = island[seed] = islands
         islands += 1
     if not rules.pinned:
-        island = (island - np.bincount(island).argmax()) % islands
+        largest = np.argsort(-np.bincount(island), kind="stable")[:CONTENDERS]
+        seen_m2 = [state.cover.rows.area_m2 @ (state.cover.totals(np.flatnonzero(island == n)) > 0) for n in largest]
+        island = (island - largest[np.argmax(seen_m2)]) % islands
     if rules.max_hops:
         near = parent < -1
         for _ in range(min(rules.max_hops - 1 - (rules.sensor_m < rules.relay_m), len(parent))):

@@ -8,7 +8,7 @@ from planner.check import Gaps
 from planner.errors import InfeasibleError, InputError
 from planner.request import MAX_NODES
 from planner.search.clock import Clock
-from planner.search.cover import Cover, lattice, witnesses
+from planner.search.cover import Cover, even_lattice, witnesses
 from planner.search.explain import uncoverable
 from planner.search.moves import Heat
 from planner.search.places import Places
@@ -41,7 +41,8 @@ def coarse_places(task: Task, places: Places, rng: np.random.Generator) -> Float
 def coarse_state(
     task: Task, spots: Floats, layout: Floats, rng: np.random.Generator, clock: Clock
 ) -> tuple[State, Reach]:
-    state = State(Cover(task, spots, layout, lattice(task, 64, 128, rng), clock), rng)
+    wanted = task.points_for(task.corners / 10) if task.spare_m2 else 0  # Among walls, about a node to ten corners.
+    state = State(Cover(task, spots, layout, even_lattice(task, wanted, 64, 384, rng, free=64), clock), rng)
     state.cover.rows.deep[0] = 0.6
     state.place(*state.snapshot(), all_links=True)
     return state, keep_reachable(state)

@@ -66,7 +66,8 @@ class State:
         degree, chain, group, queue, low, cursor = np.zeros((6, slots), np.int64)
         self.net = net = radio.Net(
             rules, task.radio_walls, np.full(slots, FREE), np.zeros(slots, bool), np.zeros(slots),
-            np.zeros((slots, most), np.int64), degree, float(cell_m), np.full(cells, FREE), chain, group, queue, low, cursor,
+            np.zeros((slots, most), np.int64), degree, float(cell_m), np.full(cells, FREE),
+            chain, group, queue, low, cursor,
         )  # fmt: skip
         net.relay[: len(relay)] = relay
         net.radio_m[:] = np.where(net.relay, rules.relay_m, rules.sensor_m)
@@ -115,6 +116,11 @@ class State:
             {n: net.neighbours[n, : net.degree[n]].tolist() for n in np.flatnonzero(net.column != FREE).tolist()}
         )
 
+    def make_room(self) -> None:
+        """Keep free slots for newcomers."""
+        if (self.net.column == FREE).sum() < 8:
+            self.place(*self.snapshot())
+
     def add_relay(self, column: int) -> None:
         if FREE not in self.net.column:
             self.place(*self.snapshot(), all_links=True)
@@ -158,6 +164,8 @@ class State:
 
     def grow(self, most: int, short_m2: float = -1.0, linked: bool = True) -> int:
         """Add up to so many sensors, those that gain most first, until no more than `short_m2` lacks cover."""
+        if most <= 0:
+            return 0
         gains = self.cover.sums(self.cover.rows.worth) * self.cover.columns.usable
         order = self.rng.permutation(np.flatnonzero(gains))
         least, added = gains.max(initial=0.0), 0

@@ -55,6 +55,10 @@ class Task:
                 need[shapely.contains_xy(area, points[..., 0], points[..., 1])] = count
         return need
 
+    @property
+    def corners(self) -> int:
+        return int(shapely.get_num_coordinates(self.area)) if self.kind.line_of_sight else 1
+
     @cached_property
     def grid(self) -> Grid:
         """Tiles of half the sensing radius, or smaller where walls are dense or the site is small."""
@@ -62,8 +66,7 @@ class Task:
         low, high = bounds[:, :2].min(axis=0), bounds[:, 2:].max(axis=0)
         radius_m = self.kind.sense_m - self.requirements.tolerance_m
         across_m = math.dist(low, high) * 1.01
-        corners = shapely.get_num_coordinates(self.area) if self.kind.line_of_sight else 1
-        detail_m = math.sqrt(self.area.area * min(40 / corners, 1 / 8))
+        detail_m = math.sqrt(self.area.area * min(40 / self.corners, 1 / 8))
         span = min(MAX_SPAN, max(2, round(min(radius_m, across_m) / detail_m)))
         tile_m = min(radius_m, across_m) / span
         nx, ny = (int(side / tile_m) + 2 * span + 3 for side in high - low)
@@ -89,6 +92,10 @@ class Task:
     def separation_m(self) -> float:
         asked = self.requirements.min_separation_m
         return DEFAULT_SEPARATION * self.radius_m if asked is None else asked
+
+    def points_for(self, nodes: float) -> float:
+        """The lattice points in a tile at which one point stands for one node's part of the spare ground."""
+        return nodes * self.grid.tile_m**2 / self.spare_m2 if self.spare_m2 else math.inf
 
     @property
     def link_m(self) -> float:

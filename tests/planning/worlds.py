@@ -1,11 +1,16 @@
 """Small sites, and brute-force answers that share nothing with the checker or the solvers."""
 
+import itertools
+
+import networkx as nx
 import numpy as np
 import shapely
 from shapely import affinity
 
-from planner.request import Node, Requirements, SensorType
+from planner.request import Node, Options, Requirements, SensorType
 from planner.site import Site, sample_points
+
+QUICK = Options(effort=0.1)
 
 
 def site_of(width, height, *obstacles, zones=()):
@@ -58,3 +63,36 @@ def displaced(nodes, distance, rng):
         node.model_copy(update={"x": node.x + distance * np.cos(angle), "y": node.y + distance * np.sin(angle)})
         for node, angle in zip(nodes, angles, strict=True)
     ]
+
+
+def disc_graph(plan, nodes=None):
+    request, nodes = plan.requirements, nodes or plan.nodes
+    graph = nx.Graph()
+    graph.add_nodes_from(node.id for node in nodes)
+    for a, b in itertools.combinations(nodes, 2):
+        reach = min(request.radio_of(a), request.radio_of(b))
+        if request.wall_loss_db:
+            inside = shapely.LineString([(a.x, a.y), (b.x, b.y)]) & plan.site.obstacles
+            walls = (shapely.length(shapely.get_parts(inside)) > 0).sum()
+            reach *= 10 ** (-walls * request.wall_loss_db / 10 / request.path_loss_exponent)
+        if np.hypot(a.x - b.x, a.y - b.y) <= reach + 1e-9:
+            graph.add_edge(a.id, b.id)
+    return graph
+
+
+def true_share(plan, nodes=None):
+    site, request, points = plan.site, plan.requirements, ground_points(plan.site)
+    covered = np.ones(len(points), bool)
+    for kind in request.sensors:
+        need = site.need_at(points, kind.k) if kind == request.primary else kind.k
+        covered &= true_viewers(site, request, nodes or plan.nodes, points, kind) >= need
+    return covered.mean()
+
+
+def assert_holds(plan, nodes=None):
+    """The plan's promise, for its own nodes or for others that stand in for them."""
+    nodes, promised = nodes or plan.nodes, plan.summary.covered_share
+    assert promised >= plan.requirements.coverage or plan.requirements.budget
+    assert true_share(plan, nodes) >= promised - 4 * np.sqrt(promised * (1 - promised) / 4000)
+    assert nx.is_connected(disc_graph(plan, nodes))
+    assert all(plan.site.open_ground.intersects(shapely.Point(node.x, node.y)) for node in nodes)
