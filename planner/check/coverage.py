@@ -20,6 +20,14 @@ ROUNDING_M = 1e-7  # Thinner gaps are rounding between a wall and the view that 
 Demand = Sequence[tuple[int, BaseGeometry]]
 
 
+def square_metres(area_m2: float) -> str:
+    """
+    >>> square_metres(18634.2), square_metres(0.0001234)
+    ('18,634 m²', '0.000123 m²')
+    """
+    return f"{area_m2:,.0f} m²" if area_m2 >= 100 else f"{area_m2:.3g} m²"
+
+
 @dataclass(frozen=True)
 class Gaps:
     """Disjoint trapezoids with vertical sides, as rows: left, right, floor at each, roof at each."""

@@ -11,7 +11,7 @@ import numpy as np
 from shapely.geometry.base import BaseGeometry
 
 from planner.check import rules
-from planner.check.coverage import Demand, Gaps, Ground, demand_of
+from planner.check.coverage import Demand, Gaps, Ground, demand_of, square_metres
 from planner.check.sight import as_shape, node_rings, sightings
 from planner.links import positions
 from planner.request import Node, Requirements
@@ -98,11 +98,11 @@ def check_layout(
     if scope is not None:
         promised = [[(need, area.intersection(scope)) for need, area in demand] for demand in demands]
         if len(missed := gaps_in(promised)):
-            problems.append(f"{missed.area_m2:.3g} m² of the promised ground is seen by too few sensors")
+            problems.append(f"{square_metres(missed.area_m2)} of the promised ground is seen by too few sensors")
     elif requirements.budget is None and gaps.area_m2 > (1 - requirements.coverage) * site.ground.area:
         problems.append(
-            f"{gaps.area_m2:,.4g} m² ({100 * gaps.area_m2 / site.ground.area:.4g} % of the ground) is seen by too few "
-            f"sensors; a coverage of {requirements.coverage:g} allows {100 * (1 - requirements.coverage):.4g} %"
+            f"{square_metres(gaps.area_m2)} ({100 * gaps.area_m2 / site.ground.area:.4g} % of the ground) is seen by "
+            f"too few sensors; a coverage of {requirements.coverage:g} allows {100 * (1 - requirements.coverage):.4g} %"
         )
     if misplaced := rules.misplaced(site, requirements, nodes):
         problems.append(f"off the allowed ground: {rules.some(misplaced)}")

@@ -8,6 +8,7 @@ import numpy as np
 import shapely
 
 from planner.check import Gaps
+from planner.check.coverage import square_metres
 from planner.check.rules import some
 from planner.errors import InfeasibleError
 from planner.search.relays import Reach
@@ -21,7 +22,7 @@ def uncoverable(state: State, reach: Reach, gaps: Gaps) -> InfeasibleError:
     spot = parts[shapely.area(parts).argmax()].point_on_surface()
     share = 1 - gaps.area_m2 / task.site.ground.area
     ground = (
-        f"{gaps.area_m2:,.4g} m² in {len(parts)} {'place' if len(parts) == 1 else 'places'} "
+        f"{square_metres(gaps.area_m2)} in {len(parts)} {'place' if len(parts) == 1 else 'places'} "
         f"(the largest at x {spot.x:.1f}, y {spot.y:.1f})"
     )
     settle = math.floor(share * 1000 - 0.5) / 1000
