@@ -1,1 +1,39 @@
-"""Plan, deploy and verify ad-hoc camera networks."""
+"""Plan, deploy and verify ad-hoc camera networks. docs/python.md shows these names at work.
+
+Each is imported on first use, so that the command line starts quickly.
+"""
+
+import importlib
+from typing import Any
+
+_HOMES = {
+    "planner.errors": ("FieldnetError", "InfeasibleError", "InputError"),
+    "planner.readers": ("ReadOptions", "read_site"),
+    "planner.site": ("Site", "Zone"),
+    "planner.mission": ("load_mission",),
+    "planner.request": ("Node", "Options", "Requirements", "SensorType"),
+    "planner.solution": ("Control",),
+    "planner.solve": ("make_plan", "plan_from_nodes"),
+    "planner.plan": ("Plan", "load_plan"),
+    "planner.check": ("check_layout",),
+    "planner.picture": ("draw_plan",),
+    "planner.export": ("export_plan",),
+    "fieldnet.sim.run": ("simulate",),
+    "validation.runlog": ("RunLog",),
+    "validation.validate": ("validate",),
+    "validation.report": ("Report",),
+    "validation.locate": ("locate",),
+    "fieldnet.repair": ("plan_repair",),
+}
+_HOME_OF = {name: module for module, names in _HOMES.items() for name in names}
+__all__ = sorted(_HOME_OF)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOME_OF:
+        raise AttributeError(f"module 'fieldnet' has no attribute '{name}'")
+    return getattr(importlib.import_module(_HOME_OF[name]), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -6,13 +6,27 @@ import importlib
 import io
 import pkgutil
 import sys
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperGroup
 
 import fieldnet.cli
 from fieldnet.cli.output import progress
 from planner.errors import FieldnetError, InputError
+
+
+# In the order of a user's day.
+_ORDER = (
+    *("demo", "init", "site", "profile", "calibrate", "plan", "check", "export", "sim"),
+    *("trust", "provision", "deploy", "status", "doctor", "logs", "snapshot", "swap"),
+    *("collect", "survey", "watch", "pull", "validate", "locate", "repair", "compare", "study"),
+)
+
+
+class _Commands(TyperGroup):
+    def list_commands(self, ctx: Any) -> list[str]:
+        return sorted(self.commands, key=_ORDER.index)
 
 
 def _print_version(wanted: bool) -> None:
@@ -37,6 +51,7 @@ def _root(
 def build_app() -> typer.Typer:
     """Every module of this package that has a Typer named `app` adds its commands."""
     root = typer.Typer(
+        cls=_Commands,
         callback=_root,
         no_args_is_help=True,
         add_completion=False,
