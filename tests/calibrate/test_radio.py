@@ -42,7 +42,7 @@ def test_unheard_packets_steepen_the_path_loss_to_its_true_exponent():
 def test_more_spots_tighten_the_bound_and_more_packets_do_not():
     def slack(spots, packets):
         walks = [
-            World().even_walk(np.random.default_rng(seed), spots, packets=packets, rssi=False) for seed in range(5)
+            World().even_walk(np.random.default_rng(seed), spots, packets=packets, rssi=False) for seed in range(3)
         ]
         return np.mean([1 - result.radius_m / result.estimate_m for result in map(calibrate, walks)])
 

@@ -64,12 +64,13 @@ def _by_sector(spots: Sequence[Spot]) -> dict[int, list[Spot]]:
 
 
 def _held_by_sector(start: Calibration, marked: Sequence[Spot], curves: Curves, sector: Sector) -> Calibration:
-    message = (
-        f"The camera sees less far around {sector.bearing_deg:g}° from its front, and that sets the radius. Look "
-        "there for a mount, a cable, dirt or glare, then measure again."
-    )
     own = replace(curves, pivot_m=curves.pivot_m / np.exp(curves.stretch), stretch=0 * curves.stretch)
     held = settle(start, [replace(spot, walls=0) for spot in marked if spot.walls], own)
+    nearest_m = min(spot.distance_m for spot in marked if spot.walls)
+    message = (
+        f"The camera sees less far around {sector.bearing_deg:g}° from its front, and the radius must hold there too. "
+        "Look for a mount, a cable, dirt or glare, then measure more spots on that side"
+    ) + ("." if held.radius_m else f", from {nearest_m / 3:.2g} m outwards.")
     return replace(held, advice=(Advice("weak_sector", message), *(held.advice if held.radius_m else start.advice)))
 
 

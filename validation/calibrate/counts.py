@@ -22,6 +22,7 @@ CEILINGS = np.concatenate([[1.0], 1 - np.geomspace(0.003, 0.7, 21)])
 CLUMPINGS = np.geomspace(0.15, 12, 12)
 _MARGINS = np.linspace(-5, 5, 201)
 _EDGES = np.linspace(-4, 4, 81)
+_TINY = 1e-13  # Keeps logarithms finite, and arithmetic clear of slow subnormal numbers.
 
 Indices = NDArray[np.intp]
 
@@ -41,11 +42,11 @@ def log_uniform(unit: Floats, low: float, high: float) -> Floats:
 
 
 @cache
-def _luck() -> Floats:
+def _luck() -> NDArray[np.float32]:
     """The probability of each cell of t, for each clumping and margin."""
     clumping = CLUMPINGS[:, None, None]
     below = ndtr((_EDGES - _MARGINS[:, None] * np.hypot(1, clumping)) / clumping)
-    return np.diff(below, prepend=0, append=1).reshape(-1, len(_EDGES) + 1)
+    return (np.diff(below, prepend=0, append=1).reshape(-1, len(_EDGES) + 1) + _TINY).astype(np.float32)
 
 
 class Counts:
@@ -58,7 +59,8 @@ class Counts:
         chance = CEILINGS[:, None] * ndtr(np.concatenate([[-9], (_EDGES[1:] + _EDGES[:-1]) / 2, [9]]))
         given_luck = np.exp(xlogy(kinds[:, :1, None], chance) + xlog1py(kinds[:, 1:, None], -chance))
         given_luck /= given_luck.max(axis=(1, 2), keepdims=True)
-        self._table = np.concatenate([np.log(each @ _luck().T + 1e-12).astype(np.float32) for each in given_luck], None)
+        table = (given_luck.reshape(-1, len(_EDGES) + 1) + _TINY).astype(np.float32) @ _luck().T
+        self._table = np.log(table, out=table).ravel()
         self._start = kind.ravel() * len(CEILINGS) * len(_luck())
 
     def log_likelihood(self, margin: Floats, clumping: Indices, ceiling: Indices) -> Floats:

@@ -15,7 +15,7 @@ from validation.calibrate.posterior import sample
 from validation.calibrate.spots import Spot, distances_m
 
 CONFIDENCE = 0.95
-TAIL = 0.03  # Bounds cut off less than 1 - CONFIDENCE; the rest allows for a world unlike the model.
+TAIL = 0.025  # Bounds cut off less than 1 - CONFIDENCE; the rest allows for a world unlike the model.
 
 
 def bent(log_ratio: Floats, bend: Floats) -> Floats:
