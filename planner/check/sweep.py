@@ -180,7 +180,8 @@ def sweep_column(
     `rings` has a row for each: its bounds, its weight and its layer.
     """
     edges = np.empty((2 * len(cut) + len(rings) + 1, 6))
-    gaps, size = np.empty((64, 6)), np.int64(0)
+    gaps = np.empty((64, 6))
+    size = len(gaps[:0])  # A literal 0 would make numba compile the sweep twice.
     for row in range(len(ys) - 1):
         count = _clip_to_tile(cut, offsets, rings, ys[row], ys[row + 1], edges)
         if count:

@@ -55,7 +55,7 @@ class Cover:
     def fork(self) -> Cover:
         """A cover with its own rows and the same masks. Only one of the two may then add witnesses."""
         twin = copy.copy(self)
-        rows = Rows(*(array.copy() for array in self.rows))._replace(worth=aligned(self.rows.worth))
+        rows = Rows._make(array.copy() for array in self.rows)._replace(worth=aligned(self.rows.worth))
         twin.matrix = Matrix(self._grid, self.columns, rows)
         return twin
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numpy as np
 from llvmlite import ir
@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 F = TypeVar("F", bound=Callable[..., Any])
 Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
+Flag = bool | np.bool_  # numba compiles a function again for each literal argument, so kernels pass np.bool_.
 Words = NDArray[np.uint64]
 Singles = NDArray[np.float32]
 
@@ -23,17 +24,25 @@ _I32, _I64 = ir.IntType(32), ir.IntType(64)
 _FLOATS, _SHORTS, _FLAGS = (ir.VectorType(kind, _LANES) for kind in (ir.FloatType(), ir.IntType(16), ir.IntType(1)))
 
 
+def _compiled(function: F, **options: Any) -> F:
+    unmanaged: dict[str, Any] = {"_nrt": False}
+    return cast(F, njit(error_model="numpy", **unmanaged, **options)(function))
+
+
 def kernel(function: F) -> F:
     """Compile a function that Python calls. It may not allocate: without reference counts, passing tuples of arrays
-    from function to function costs nothing."""
-    return njit(cache=True, nogil=True, error_model="numpy", _nrt=False)(function)
+    from function to function is cheap."""
+    return _compiled(function, cache=True, nogil=True)
 
 
 def inner(function: F) -> F:
     """Compile a function that only kernels call. It is cached, and inlined, as part of them."""
-    return njit(error_model="numpy", _nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True, forceinline=True)(
-        function
-    )
+    return _compiled(function, no_cpython_wrapper=True, no_cfunc_wrapper=True, forceinline=True)
+
+
+def _vector_operation(definition: Callable[..., Any]) -> Callable[..., Any]:
+    """An intrinsic, which kernels call without its first argument."""
+    return intrinsic(definition)
 
 
 @inner
@@ -65,7 +74,7 @@ def _each_word(builder: Any, masks: Any, window: Any, body: Callable[[Any, Any],
         body(builder.bitcast(builder.load(builder.gep(masks, [mask])), _FLAGS), word)
 
 
-@intrinsic
+@_vector_operation
 def masked_sum(_: Any, masks: Any, window: Any, values: Any) -> Any:
     """The sum of the values whose bits are set in a window. LLVM maps it to the vector unit of any processor."""
 
@@ -88,7 +97,7 @@ def masked_sum(_: Any, masks: Any, window: Any, values: Any) -> Any:
     return types.float64(masks, window, values), emit
 
 
-@intrinsic
+@_vector_operation
 def masked_add(_: Any, masks: Any, window: Any, lack: Any, step: Any, weight: Any, deep: Any, worth: Any) -> Any:
     """Add `step` to the lack of the rows whose bits are set in a window, and recompute every row's worth there:
     its weight if it lacks one sensor, `deep` times that if it lacks more, and else nothing."""
@@ -113,7 +122,7 @@ def masked_add(_: Any, masks: Any, window: Any, lack: Any, step: Any, weight: An
     return types.none(masks, window, lack, types.int64, weight, types.float64, worth), emit
 
 
-@intrinsic
+@_vector_operation
 def masked_spread(_: Any, masks: Any, window: Any, amount: Any, totals: Any) -> Any:
     """Add an amount to the totals whose bits are set in a window: the transpose of `masked_sum`."""
 

@@ -184,7 +184,7 @@ def add_greedily(matrix: Matrix, net: Net, order: Ints, gains: Floats, least: fl
         if added == most or free == len(net.column):
             break
         gains[column] = gain(matrix, column)
-        if gains[column] >= least and fits(matrix, net, column, np.bool_(False), np.int64(linked), np.bool_(True)):
+        if gains[column] >= least and fits(matrix, net, column, np.bool_(False), int(linked), np.bool_(True)):
             net.relay[free], net.radio_m[free] = False, net.rules.sensor_m
             attach(matrix, net, free, column)
             if linked and (net.rules.biconnected or net.rules.max_hops > 0) and not holds(net):

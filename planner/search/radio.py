@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
-from planner.search.jit import Bools, Ints, inner, kernel
+from planner.search.jit import Bools, Flag, Ints, inner, kernel
 from planner.search.matrix import BUCKETS, Matrix, bucket_of
 from planner.search.rays import Walls, distance2
 from planner.site import Floats
@@ -166,7 +166,7 @@ def clear_groups(net: Net, size: int) -> None:
 
 
 @kernel
-def fits(matrix: Matrix, net: Net, column: int, relay: bool, groups: int, anyone: bool) -> bool:
+def fits(matrix: Matrix, net: Net, column: int, relay: Flag, groups: int, anyone: Flag) -> bool:
     """Whether a node on this column keeps its spacing and links to every group, or with `anyone` to any node."""
     columns = matrix.columns
     radio_m = net.rules.relay_m if relay else net.rules.sensor_m

@@ -34,7 +34,7 @@ class State:
     def place(self, columns: Ints, relay: Floats | Bools, room: int = 0, all_links: bool = False) -> None:
         """Start again from these nodes, with free slots for `room` more at least."""
         columns = np.concatenate([self.cover.start[: self._pinned], columns])
-        relay = np.concatenate([self.task.pinned_layout[:, RELAY], relay]) > 0
+        relay = np.concatenate([self.task.pinned_layout[:, RELAY], relay]).astype(bool)
         link_m = self.task.link_m
         few = len(columns) < 100 or self.task.requirements.max_hops is not None
         reach_m = link_m if all_links or few else min(link_m, SPARSE_REACH * self.task.radius_m)
