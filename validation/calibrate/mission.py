@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import codecs
 import datetime
 from collections.abc import Mapping, MutableMapping
 from pathlib import Path
@@ -12,9 +11,9 @@ import tomlkit
 from tomlkit.items import InlineTable
 
 from planner.errors import InputError
-from planner.files import about, read_bytes, read_text, write_atomic
+from planner.files import about, read_text, save_alike
 from planner.mission_file import MissionFile, Radii, read_mission_file
-from planner.schema import parse, typed_keys
+from planner.schema import parse, spelling
 from validation.calibrate.optics import LensEstimate
 from validation.calibrate.result import Calibration
 
@@ -45,7 +44,7 @@ def write_radius(path: Path, result: Calibration | LensEstimate, environment: st
     document = tomlkit.parse(read_text(path))
     table = _child(document, environment)
     for name, value in values.items():
-        table[_as_typed(table, name)] = value
+        table[spelling(table, name)] = value
     provenance = {"date": datetime.date.today()} | {
         name: facts[name] for name in _PROVENANCE if facts.get(name) is not None
     }
@@ -59,7 +58,7 @@ def write_radius(path: Path, result: Calibration | LensEstimate, environment: st
     in_use = _in_use(mission) or environment
     if mission.environment is None:
         document["environment"] = in_use
-    _save_alike(path, tomlkit.dumps(document))
+    save_alike(path, tomlkit.dumps(document))
 
     lines = [
         f"Wrote {', '.join(f'{name} = {value:g}' for name, value in values.items())} under [{environment}] in {path}."
@@ -93,28 +92,8 @@ def _keep_measurements(mission: MissionFile, environment: str, facts: Mapping[st
         raise InputError(cause, f"To replace it, remove [{environment}.source.{facts['kind']}] first")
 
 
-def _as_typed(table: Mapping[str, Any], key: str) -> str:
-    """The user's own spelling of a key, such as `radio` for `radio_m`, if the table has it."""
-    for typed in table:
-        try:
-            typed_keys({typed: None}, [key])
-        except InputError:
-            continue
-        return typed
-    return key
-
-
 def _child(table: MutableMapping[str, Any], key: str) -> MutableMapping[str, Any]:
-    key = _as_typed(table, key)
+    key = spelling(table, key)
     if not isinstance(table.get(key), Mapping):
         table[key] = tomlkit.inline_table() if isinstance(table, InlineTable) else tomlkit.table(key == "source")
     return table[key]
-
-
-def _save_alike(path: Path, text: str) -> None:
-    """With the line ends, byte-order mark and permissions that the file had, and through a link."""
-    old = read_bytes(path)
-    marks = {codecs.BOM_UTF8: "utf-8-sig", codecs.BOM_UTF16_LE: "utf-16", codecs.BOM_UTF16_BE: "utf-16"}
-    encoding = next((name for mark, name in marks.items() if old.startswith(mark)), "utf-8")
-    text = text.replace("\n", "\r\n") if b"\r" in old else text
-    write_atomic(path.resolve(), text.encode(encoding), mode=path.stat().st_mode & 0o777)
