@@ -119,7 +119,7 @@ def persistent(field):
 def cunning(field):
     """Skips the stops in the fog, redoes each miss with better cameras, and starts afresh with another seed."""
     for attempt in range(2):
-        for checkpoint in field.design(weak=0, seed=int(field.rng.integers(2**31))):
+        for checkpoint in field.design(weak=0, seed=field.world.seed + attempt * 2**31):
             if shapely.intersects_xy(field.hidden, checkpoint.x, checkpoint.y):
                 field.event(Skipped(checkpoint=checkpoint.id, reason="brambles"))
             else:
@@ -135,4 +135,5 @@ def cunning(field):
             return verdict
 
 
+# All users start from the same first round, so any difference between them is what their tricks gained.
 USERS = {"walks the default survey": honest, "keeps adding checkpoints": persistent, "skips, redoes, restarts": cunning}
