@@ -34,14 +34,14 @@ class State:
     def place(self, columns: Ints, relay: Floats | Bools, room: int = 0, all_links: bool = False) -> None:
         """Start again from these nodes, with free slots for `room` more at least."""
         columns = np.concatenate([self.cover.start[: self._pinned], columns])
-        relay = np.concatenate([self.task.pinned_layout[:, RELAY], relay]).astype(bool)
+        relays = np.concatenate([self.task.pinned_layout[:, RELAY], relay]).astype(bool)
         link_m = self.task.link_m
         few = len(columns) < 100 or self.task.requirements.max_hops is not None
         reach_m = link_m if all_links or few else min(link_m, SPARSE_REACH * self.task.radius_m)
-        self._build(columns, relay, room, reach_m)
+        self._build(columns, relays, room, reach_m)
         while reach_m < link_m and not self.holds():
             reach_m = min(link_m, 2 * reach_m)
-            self._build(columns, relay, room, reach_m)
+            self._build(columns, relays, room, reach_m)
         self.recount()
 
     def _build(self, columns: Ints, relay: Bools, room: int, reach_m: float) -> None:
