@@ -58,6 +58,10 @@ def defects(report: Report) -> list[Defect]:
     return found
 
 
+def as_relay(node: Node) -> Node:
+    return node.model_copy(update={"role": "relay", "type": None, "heading_deg": None})
+
+
 def _in_place_of(node: Node, other: Node) -> Node:
     heading_deg = None if node.heading_deg is None else other.heading_deg or 0.0
     return node.model_copy(update={"x": other.x, "y": other.y, "heading_deg": heading_deg})
@@ -68,7 +72,7 @@ def _left_alone(report: Report, node: Node, result: NodeResult, kinds: list[Trou
     if kinds == ["dead"] and node.id != asked.base:
         return ()
     if kinds == ["blind"] and asked.radio_of(node) == asked.relay_radio_m:
-        return (node.model_copy(update={"role": "relay", "type": None, "heading_deg": None}),)
+        return (as_relay(node),)
     if kinds == ["misplaced"] and result.misplaced and place:
         sure = place.error_m <= max(asked.tolerance_m, TRUSTED_ERROR * asked.primary.sense_m)
         if sure and shapely.contains_xy(report.plan.site.open_ground, place.x, place.y):

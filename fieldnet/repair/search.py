@@ -6,7 +6,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from fieldnet.repair.found import Defect, defects, measured_links, measured_requirements, measured_site
+from fieldnet.repair.found import Defect, as_relay, defects, measured_links, measured_requirements, measured_site
 from fieldnet.repair.order import Repair, Step, add_step, leave_step, mend_steps, move_step
 from planner.check import check_layout
 from planner.errors import FieldnetError, InfeasibleError
@@ -63,15 +63,18 @@ class _Problem:
         nodes = [*asked.standing, *choice.added]
         return bool(nodes) and check_layout(self.site, asked, nodes).ok
 
-    def completed(self, mended: Sequence[Defect], options: Options) -> _Choice:
-        """Mend these, and let the planner add what is still missing."""
+    def completed(self, mended: Sequence[Defect], share_of_time: float) -> _Choice:
+        """Mend these, and let the planner add what is still missing: relays alone, if no camera is."""
         choice = _Choice(tuple(mended))
         if self.holds(choice):
             return choice
         asked = self.requirements(choice)
         standing = {node.id for node in asked.standing}
-        nodes = make_plan(self.site, asked, options, self.control).nodes
-        return _Choice(choice.mended, self._newly_named([node for node in nodes if node.id not in standing]))
+        limit_s = self.options.time_limit_s and max(share_of_time * self.control.remaining_s, 0.01)
+        plan = make_plan(self.site, asked, self.options.model_copy(update={"time_limit_s": limit_s}), self.control)
+        added = self._newly_named([node for node in plan.nodes if node.id not in standing])
+        relays = _Choice(choice.mended, tuple(map(as_relay, added)))
+        return relays if self.holds(relays) else _Choice(choice.mended, added)
 
     def _newly_named(self, nodes: Sequence[Node]) -> tuple[Node, ...]:
         """The id of a node that is given up is not used again: its Pi is still in the inventory."""
@@ -115,16 +118,14 @@ def plan_repair(
 def _fewest_visits(problem: _Problem) -> _Choice:
     """Mend everything and drop the mends that prove needless, or mend only what must be: whichever is less work."""
     needed = [defect for defect in problem.defects if defect.left is None]
-    rival_to_come = len(needed) < len(problem.defects) and problem.options.time_limit_s
-    share = {"time_limit_s": max(problem.control.remaining_s / 2, 0.01)} if rival_to_come else {}
-    best = problem.completed(problem.defects, problem.options.model_copy(update=share))
+    best = problem.completed(problem.defects, 0.8 if len(needed) == len(problem.defects) else 0.4)
     for defect in problem.defects:
         fewer = _Choice(tuple(other for other in best.mended if other != defect), best.added)
         if defect.left is not None and problem.holds(fewer):
             best = fewer
     if len(best.mended) > len(needed) and best.visits > _Choice(tuple(needed)).visits + 1:
         try:
-            return min(best, problem.completed(needed, problem.options), key=lambda choice: choice.visits)
+            return min(best, problem.completed(needed, 0.7), key=lambda choice: choice.visits)
         except InfeasibleError:
             return best
     return best

@@ -84,18 +84,14 @@ def test_swapped_nodes_move_only_if_they_differ():
     assert check_layout(unlike.plan.site, unlike.plan.requirements, unlike.plan.nodes).ok
 
 
-def cut_street(plan):
-    deployment = Field(plan)
-    deployment.cut = {("b", "c")}
-    return plan_repair(deployment.walk().report(), options=QUICK)
-
-
 def test_a_link_measured_down_is_bridged():
-    repair = cut_street(street())
+    deployment = Field(street())
+    deployment.cut = {("b", "c")}
+    repair = plan_repair(deployment.walk().report(), options=Options(effort=0.1, time_limit_s=300))
     ids = [node.id for node in repair.plan.nodes]
     links = {(ids[i], ids[j]) for i, j in planned_links(repair.plan.site, repair.plan.requirements, repair.plan.nodes)}
     assert ("b", "c") not in links
-    assert repair.visits >= 1
+    assert {(step.action, step.place.role) for step in repair.steps} == {("add", "relay")}
     assert places(repair.plan).items() >= places(street()).items()
 
 
