@@ -34,7 +34,7 @@ Delivery = Annotated[float, typer.Option(help="The share of packets that the wea
 Detection = Annotated[float, typer.Option(help="The share of frames that must show the target.")]
 MissionOption = Annotated[Path | None, typer.Option(metavar="FILE", help="Write the radius into this mission.toml.")]
 Where = Annotated[Environment | None, typer.Option(help="Where it was measured. A mission keeps the two apart.")]
-Picture = Annotated[Path | None, typer.Option("--picture", "-o", metavar="FILE", help="The picture: PNG, SVG or PDF.")]
+Picture = Annotated[Path | None, typer.Option("-o", "--output", metavar="FILE", help="The picture: PNG, SVG or PDF.")]
 NoPicture = Annotated[bool, typer.Option("--no-picture", help="Draw nothing.")]
 Column = Annotated[list[str] | None, typer.Option(metavar="NAME=HEADING", help="A table's own heading. Repeatable.")]
 Filter = Annotated[list[str] | None, typer.Option("--filter", metavar="HEADING=VALUE", help="Keep only such rows.")]
@@ -81,7 +81,7 @@ def camera(
     target: Annotated[
         float | None, typer.Option(metavar="M", help="The size of target that the radius is for.")
     ] = None,
-    marker: Annotated[float | None, typer.Option(metavar="M", help="The side of the marker that was measured.")] = None,
+    side: Annotated[float | None, typer.Option(metavar="M", help="The side of the marker that was measured.")] = None,
     resolution: Annotated[str | None, typer.Option(metavar="WxH", help="With no data: the frame (1640x1232).")] = None,
     lens: Annotated[str | None, typer.Option(metavar="fisheye|mirror|pinhole", help="With no data (fisheye).")] = None,
     fov: Annotated[float | None, typer.Option(metavar="DEG", help="With no data (210, or 62 for a pinhole).")] = None,
@@ -102,7 +102,7 @@ def camera(
     """The safe sensing radius. With no FILE_OR_RUN, an estimate from the lens and resolution."""
     if source is None:
         estimate = _estimate(
-            resolution, lens, fov, next((size for size in (target, marker) if size is not None), 0.2), task
+            resolution, lens, fov, next((size for size in (target, side) if size is not None), 0.2), task
         )
         deliver(estimate, None if no_picture else picture, mission, environment, as_json)
         return
@@ -112,7 +112,7 @@ def camera(
     from validation.calibrate.sources import load_profile
 
     options = _table_options(column, filters, units, sheet, decimal)
-    profile = load_profile(source, "camera", options, environment=environment and environment.value, marker_m=marker)
+    profile = load_profile(source, "camera", options, environment=environment and environment.value, marker_m=side)
     found = calibrate_camera(profile, detection, target)
     deliver(found, None if no_picture else picture or picture_for(source, "camera"), mission, environment, as_json)
 

@@ -75,8 +75,8 @@ def radio(
 def camera(
     output: Run,
     node: Fixed = None,
-    marker: Annotated[float | None, typer.Option(metavar="M", help="The side of the marker's black square.")] = None,
-    marker_id: Annotated[int | None, typer.Option(min=0, help="The marker's number (0).")] = None,
+    side: Annotated[float | None, typer.Option(metavar="M", help="The side of the marker's black square.")] = None,
+    marker: Annotated[int | None, typer.Option(metavar="ID", min=0, help="The marker's number (0).")] = None,
     fov: Annotated[float | None, typer.Option(metavar="DEG", help="A directional camera's field of view.")] = None,
     carried: Annotated[
         str | None, typer.Option(metavar="ID", help="A node with GPS that goes with the marker.")
@@ -102,7 +102,7 @@ def camera(
     from validation.calibrate.sources import load_profile
 
     setup = {"kind": "camera", "environment": environment and environment.value, "fixed": node, "carried": carried}
-    marking = {"marker": marker_id, "marker_m": marker, "fov_deg": fov}
+    marking = {"marker": marker, "marker_m": side, "fov_deg": fov}
     where = _where(sim, seed, broker, listen, secrets, inventory, deploy)
     _walk(output, setup | marking, where, script, mission, share=detection, spots=spots, samples=samples, start_m=start)
     found = calibrate_camera(load_profile(output, "camera"), detection)

@@ -19,7 +19,7 @@ from validation.calibrate.steps import Setup, WalkLog
 from validation.runlog import RunLog, log_path
 
 PRINTABLE_M = (0.03, 0.4)  # The sides of markers that are worth printing on A4.
-_FLAGS = {"fixed": "--node", "marker": "--marker-id", "marker_m": "--marker", "fov_deg": "--fov"}
+_FLAGS = {"fixed": "--node", "marker": "--marker", "marker_m": "--side", "fov_deg": "--fov"}
 
 
 def walk_profile(
@@ -71,7 +71,7 @@ def _settle(log: RunLog | None, given: dict[str, Any], where: Field | Simulation
     simulated = isinstance(where, Simulation)
     if isinstance(where, Simulation) and given["kind"] == "camera":
         if "marker_m" in given:
-            raise InputError("the simulator sizes its own marker", "Leave out --marker")
+            raise InputError("the simulator sizes its own marker", "Leave out --side")
         given["marker_m"] = round(marker_side_m(where.sense_m), 3)
     if log and log.header.simulated != simulated:
         cause = "this run is simulated" if log.header.simulated else "this run is from the field"

@@ -54,10 +54,10 @@ def test_the_radius_scales_with_the_target_and_says_so(cli, tmp_path):
     rows = "".join(f"{spot.distance_m},{spot.trials},{spot.hits}\n" for spot in walk(0))
     (path := tmp_path / "camera.csv").write_text("distance_m,frames,seen\n" + rows)
     flags = ("calibrate", "camera", path, "--json", "--no-picture")
-    own, large = cli(*flags, "--marker", 0.2).json, cli(*flags, "--marker", 0.2, "--target", 0.6).json
+    own, large = cli(*flags, "--side", 0.2).json, cli(*flags, "--side", 0.2, "--target", 0.6).json
     assert large["radius_m"] == pytest.approx(3 * own["radius_m"], rel=0.02)
     assert "scaled" in [advice["code"] for advice in large["advice"]]
-    assert "--marker" in cli(*flags, "--target", 0.6).err
+    assert "--side" in cli(*flags, "--target", 0.6).err
 
 
 @pytest.mark.parametrize(

@@ -98,7 +98,7 @@ def test_a_camera_walk_in_the_field_comes_with_its_marker(cli, tmp_path, monkeyp
     monkeypatch.setattr("sys.stdin", io.StringIO("done\n"))
     flags = ("profile", "camera", "-o", tmp_path, "--environment", "indoor", "--listen", "mqtt://127.0.0.1:0")
     assert "needs --node" in cli(*flags).err
-    outcome = cli(*flags, "--node", "a", "--marker", 0.1)
+    outcome = cli(*flags, "--node", "a", "--side", 0.1)
     assert outcome.code == 3 and "Hold marker 0 1 m from a" in outcome.err
     assert (tmp_path / "marker.pdf").read_bytes().startswith(b"%PDF")
 

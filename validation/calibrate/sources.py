@@ -25,7 +25,7 @@ def load_profile(
     """`kind` is "radio" or "camera". `environment` and `marker_m` must agree with what the source says of itself."""
     path = Path(source)
     if marker_m is not None and not 0.001 <= marker_m <= 100:
-        raise InputError(f"--marker is {marker_m:g}", "Give its side in metres, such as 0.2")
+        raise InputError(f"--side is {marker_m:g}", "Give its side in metres, such as 0.2")
     if not is_run(path):
         profile = read_table_profile(path, kind, options or TableOptions(), environment)
     elif options not in (None, TableOptions()):
