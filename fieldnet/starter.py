@@ -7,6 +7,7 @@ import os
 from pathlib import Path
 
 from fieldnet.deploy.template import inventory_template
+from fieldnet.resources import bundled
 from planner.errors import InputError
 from planner.files import check_readable, write_atomic
 from planner.mission_file import FORMAT
@@ -80,4 +81,16 @@ def write_starter(folder: Path, site: Path | None = None) -> tuple[list[Path], l
         raise InputError("mission.toml and inventory.toml are already here", "Name another folder", path=folder)
     for path in written:
         write_atomic(path, texts[path])
+    return written, kept
+
+
+def copy_examples(folder: Path) -> tuple[list[Path], list[Path]]:
+    """Copy the manual's examples into `folder`/examples. Returns the files written, and those that were there."""
+    source = bundled("examples")
+    copies = {folder / "examples" / path.relative_to(source): path for path in sorted(source.rglob("*"))}
+    copies = {copy: path for copy, path in copies.items() if path.is_file()}
+    kept = [copy for copy in copies if copy.exists()]
+    written = [copy for copy in copies if copy not in kept]
+    for copy in written:
+        write_atomic(copy, copies[copy].read_bytes())
     return written, kept

@@ -77,13 +77,13 @@ def read_text(path: Path, max_bytes: int = MAX_BYTES) -> str:
     """The file's text with Unix line ends, from UTF-8 or whatever its byte-order mark declares."""
     data = read_bytes(path, max_bytes)
     encoding = marked_encoding(data) or "utf-8"
+    if "\0" in data.decode(encoding, "replace"):
+        raise InputError("this is not a text file", "Check that it is the right file, saved as UTF-8", path=path)
     try:
         text = data.decode(encoding)
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
         raise InputError(f"line {line} is not UTF-8 text", "Save the file as UTF-8", path=path) from error
-    if "\0" in text:
-        raise InputError("this is not a text file", "Check that it is the right file, saved as UTF-8", path=path)
     if not text.strip():
         raise InputError("the file is empty", "Save or copy it again", path=path)
     return text.replace("\r\n", "\n").replace("\r", "\n")
@@ -115,6 +115,16 @@ def check_distinct(output: Path, *inputs: Path) -> None:
         raise InputError("writing this would replace an input", "Choose another name for the output", path=output)
 
 
+def check_plan_output(output: Path) -> None:
+    """Refuse to write a plan over a file of another kind, such as a mission, a map or a run log."""
+    if output.suffix.lower() == ".json" or not output.is_file():
+        return
+    with output.open("rb") as stream:
+        start = stream.read(100)
+    if start and b'"fieldnet-plan/' not in start:
+        raise InputError("the plan would replace a file that is no plan", "Name a .json file", path=output)
+
+
 def write_atomic(path: Path, content: str | bytes, *, mode: int = 0o666) -> None:
     """Replace `path` whole or not at all, making its folder if need be. The umask applies to `mode`."""
     data = content.encode() if isinstance(content, str) else content
@@ -133,7 +143,9 @@ def write_atomic(path: Path, content: str | bytes, *, mode: int = 0o666) -> None
         finally:
             draft.unlink(missing_ok=True)
     except OSError as error:
-        raise InputError(f"cannot write it ({error.strerror})", "Choose another place", path=path) from error
+        in_the_way = isinstance(error, FileExistsError | NotADirectoryError)
+        reason = "one of its folders is a file" if in_the_way else error.strerror
+        raise InputError(f"cannot write it ({reason})", "Choose another place", path=path) from error
 
 
 def write_json(path: Path, value: Any) -> None:

@@ -12,7 +12,7 @@ import numpy as np
 import shapely
 
 from planner.errors import InputError
-from planner.files import about
+from planner.files import about, check_readable
 from planner.mission_file import (
     OPTION_KEYS,
     REQUIREMENT_KEYS,
@@ -94,6 +94,7 @@ def load_site(path: str | Path, reading: ReadOptions = ReadOptions()) -> SiteMap
 def _open(path: Path) -> MissionFile:
     """A site file is a mission that says nothing else. A mission's paths start from its own folder."""
     if path.suffix.lower() != ".toml":
+        check_readable(path)
         return MissionFile(site=SiteTable(file=path))
     with about(path):
         mission = read_mission_file(path)

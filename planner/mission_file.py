@@ -13,7 +13,7 @@ from planner.files import read_toml
 from planner.readers.features import role_named
 from planner.readers.options import ReadOptions
 from planner.request import MAX_K, Coordinate, Name, Options, Radius, Requirements, SensorType
-from planner.schema import Model, format_version, parse, typed_keys
+from planner.schema import Model, format_version, parse, spelling, typed_keys
 from planner.site import ZoneKind
 
 FORMAT = "fieldnet-mission/1"
@@ -115,9 +115,10 @@ _SWITCHES = {
 
 
 def read_mission_file(path: Path) -> MissionFile:
-    data = _tidied(typed_keys(read_toml(path), ("format", "environment", *_TABLES, *SETTING_KEYS, *_READING_KEYS)))
-    if "format" in data:
-        format_version(data, "mission", 1, path)
+    typed = read_toml(path)
+    if (key := spelling(typed, "format")) in typed:  # First, or another kind of file is blamed for its keys.
+        format_version({"format": str(typed[key]).strip()}, "mission", 1, path)
+    data = _tidied(typed_keys(typed, ("format", "environment", *_TABLES, *SETTING_KEYS, *_READING_KEYS)))
     if "site" not in data:
         raise InputError("the mission names no site", 'Add a line such as site = "campus.geojson" at the top')
     for name, model in _TABLES.items():

@@ -78,7 +78,8 @@ def typed_keys(table: dict[str, Any], keys: Sequence[str], name: str = "", outer
             raise InputError(f"'{typed}' does not belong in [{name}]", "Move it up, above the first [table]")
         if key is None:
             close = difflib.get_close_matches(typed.lower(), [*keys, *outer], n=1, cutoff=0.55)
-            advice = f"Did you mean '{close[0]}'?" if close else f"Remove it, or use one of: {', '.join(keys)}"
+            others = f"use one of: {', '.join(keys)}" if len(keys) <= 20 else "check that this is the right file"
+            advice = f"Did you mean '{close[0]}'?" if close else f"Remove it, or {others}"
             raise InputError(f"unknown key '{label}'", advice)
         if key in proper:
             raise InputError(f"'{label}' is given twice, in two spellings", "Keep one")

@@ -177,6 +177,8 @@ def read_table(path: Path, columns: Columns, sheet: str | None = None, decimal: 
         delimiter, rows = "", _choose_sheet(path, columns, sheet)
     else:
         text = table_text(path)
+        if re.match(r'\s*(\{\s*"|<\?xml|<!DOCTYPE|<html)', text, re.IGNORECASE):
+            raise InputError("this is not a table", "Name a CSV, TSV or xlsx file", path=path)
         starts = {mark: list(islice(text_rows(text, mark, path), HEADER_WITHIN_ROWS)) for mark in ",;\t| "}
         scores = {mark: _find_header(start, columns)[0] for mark, start in starts.items()}
         # Spaces also split titles and headings, so they count only where nothing else makes columns.

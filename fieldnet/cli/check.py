@@ -42,7 +42,7 @@ def check(
     as_json: JsonFlag = False,
 ) -> None:
     """Judge a layout that you made or edited, from the map alone. Exits with 1 if it falls short."""
-    from planner.files import check_distinct
+    from planner.files import check_distinct, check_plan_output
     from planner.picture import draw_plan
     from planner.review import review_layout
 
@@ -55,6 +55,8 @@ def check(
         raise InputError("it is not clear which positions to save", "Give --positions xy or --positions lonlat")
     for path in filter(None, (output, picture)):
         check_distinct(path, layout, *review.files)
+    if output:
+        check_plan_output(output)
     found = review.check
     saved = output if found.ok else None
     if picture or saved:
