@@ -11,6 +11,7 @@ from planner.check import Gaps
 from planner.check.coverage import square_metres
 from planner.check.rules import some
 from planner.errors import InfeasibleError
+from planner.search.places import WALL_GAP_M
 from planner.search.relays import Reach
 from planner.search.state import State
 
@@ -25,8 +26,11 @@ def uncoverable(state: State, reach: Reach, gaps: Gaps) -> InfeasibleError:
         f"{square_metres(gaps.area_m2)} in {len(parts)} {'place' if len(parts) == 1 else 'places'} "
         f"(the largest at x {spot.x:.1f}, y {spot.y:.1f})"
     )
-    settle = math.floor(share * 1000 - 0.5) / 1000
+    steps = 1000 if share < 0.9999 else 10_000
+    settle = math.floor(share * steps - 0.5) / steps
     or_settle = f", or ask for --coverage {settle:g}" if settle > 0 else ""
+    confined = any(zone.kind in ("mount", "no_go") for zone in task.site.zones)
+    limited = confined or request.tolerance_m or request.min_separation_m
     helps = state.cover.sums(state.cover.rows.worth) > 0
     if (helps & reach.too_far).any():
         cause = f"{ground} can be seen only from more than {request.max_hops} hops from the base station"
@@ -38,13 +42,16 @@ def uncoverable(state: State, reach: Reach, gaps: Gaps) -> InfeasibleError:
         needed_m = math.ceil(10 * (_widest_crossing_m(state, reach, helps) + 2 * request.tolerance_m)) / 10
         through = " times what the walls take" if request.wall_loss_db else ""
         advice = f"Raise --radio to {needed_m:g} m{through}, leave out closed ground with --walkable"
+    elif gaps.shape.buffer(-WALL_GAP_M * 2).is_empty and not limited:
+        cause = f"{ground} is in cracks too narrow to stand in or see into"
+        advice = "Close them on the map, leave out closed ground with --walkable"
     else:
         cause = f"found no way for enough sensors to see {ground}"
         levers = {
             "lower --min-separation": request.min_separation_m,
             "lower --tolerance": request.tolerance_m,
-            "allow more places to stand": any(zone.kind in ("mount", "no_go") for zone in task.site.zones),
-            "raise --sense": any(zone.kind in ("mount", "no_go") for zone in task.site.zones),
+            "allow more places to stand": confined,
+            "raise --sense": confined,
             "lower --k": task.kind.k > 1,
             "leave that ground out with a zone of k = 0": True,
         }

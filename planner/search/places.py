@@ -7,12 +7,17 @@ import math
 import numpy as np
 import shapely
 
+from planner.check.sight import Sight
 from planner.search.jit import Bools
 from planner.search.task import GEOS, HEADING, Task
 from planner.site import MOUNT_REACH_M, Floats, polygons_of
 
 WALL_GAP_M = 0.05
 DECIMALS = 6
+
+
+def _cross(u: Floats, v: Floats) -> Floats:
+    return u[:, 0] * v[:, 1] - u[:, 1] * v[:, 0]
 
 
 def _distinct(points: Floats) -> Floats:
@@ -67,12 +72,9 @@ class Places:
         rays = shapely.linestrings(np.stack([starts, starts + ways * self._task.radius_m * 0.55], axis=1))
         a, b = shapely.STRtree(rays).query(rays, "intersects")
 
-        def cross(u: Floats, v: Floats) -> Floats:
-            return u[:, 0] * v[:, 1] - u[:, 1] * v[:, 0]
-
-        steep = cross(ways[a], ways[b]) > 0.2
+        steep = _cross(ways[a], ways[b]) > 0.2
         a, b = a[steep], b[steep]
-        points = starts[a] + ways[a] * (cross(starts[b] - starts[a], ways[b]) / cross(ways[a], ways[b]))[:, None]
+        points = starts[a] + ways[a] * (_cross(starts[b] - starts[a], ways[b]) / _cross(ways[a], ways[b]))[:, None]
         points = self._inside(_distinct(points))
         return self._aimed(points[rng.permutation(len(points))[:most]], rng)
 
@@ -87,14 +89,22 @@ class Places:
         return np.column_stack([points.round(DECIMALS), headings])[keep]
 
     def towards(self, targets: Floats, each: int, rng: np.random.Generator) -> Floats:
-        """Places close to points that no candidate serves, facing them."""
-        found = []
-        for reach_m in self._task.radius_m * np.array([0.002, 0.02, 0.1, 0.5]):
-            repeated = np.repeat(targets, each, axis=0)
-            points = (repeated + reach_m * rng.uniform(-1, 1, repeated.shape)).round(DECIMALS)
-            headings = np.degrees(np.arctan2(*(repeated - points).T)).round(1) % 360 * (self._task.kind.fov_deg < 360)
-            found.append(np.column_stack([points, headings])[self._allows(points)])
-        return np.vstack(found)
+        """Places that face points which no candidate serves. They are drawn from what each point itself sees, so that
+        a crack between two buildings gets places in line with it."""
+        task, found = self._task, [np.empty((0, HEADING + 1))]
+        with GEOS:
+            sight = Sight(task.site, task.kind.model_copy(update={"fov_deg": 360, "sense_m": task.radius_m}), 0.0)
+            views = sight.rings(targets, np.zeros(len(targets)))
+        for target, view in zip(targets, views, strict=True):
+            for ring in view:
+                starts, ends = ring - target, np.roll(ring, -1, axis=0) - target
+                areas = np.abs(_cross(starts, ends))
+                edge, along = rng.choice(len(ring), each, p=areas / areas.sum()), rng.random((each, 1))
+                offsets = rng.random((each, 1)) * (starts[edge] + along * (ends - starts)[edge])
+                headings = np.degrees(np.arctan2(*-offsets.T)).round(1) % 360 * (task.kind.fov_deg < 360)
+                found.append(np.column_stack([(target + offsets).round(DECIMALS), headings]))
+        places = np.vstack(found)
+        return places[self._allows(places)]
 
     def _allows(self, points: Floats) -> Bools:
         with GEOS:

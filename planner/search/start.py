@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from planner.check import Gaps
+from planner.check.coverage import square_metres
 from planner.errors import InfeasibleError, InputError
 from planner.request import MAX_NODES
 from planner.search.clock import Clock
@@ -18,7 +19,8 @@ from planner.search.task import Task
 from planner.site import Floats
 
 MAX_PLACES = 600_000
-ATTEMPTS = 5  # Each brings in more places beside what is still uncovered.
+ATTEMPTS = 4  # Each brings in more places beside what is still uncovered.
+SHUFFLES = 5  # In a row, without progress.
 NO_NODES = np.empty((0, 4))
 
 
@@ -60,16 +62,30 @@ def first_layout(task: Task, places: Places, rng: np.random.Generator, clock: Cl
         if gaps.area_m2 <= task.spare_m2:
             connect(state, reach, clock)
             return state.layout
+        clock.control.say(f"{square_metres(gaps.area_m2)} is still seen too little; trying more places")
         layout = state.layout
-        spots = np.vstack([spots, places.towards(witnesses(gaps, task.radius_m / 20, rng)[:500], 12, rng)])
+        spots = np.vstack([spots, places.towards(witnesses(gaps, task.radius_m / 20, rng)[:500], 48, rng)])
     raise uncoverable(state, reach, gaps)
 
 
 def _cover(state: State, clock: Clock) -> Gaps:
-    """Add sensors until the checker is content, or nothing helps any more. Returns its last gaps."""
-    task, rows = state.task, state.cover.rows
+    """Add sensors, shuffling aside those that are in the way, until the checker is content or nothing helps any more."""
+    task = state.task
+    row_m2 = float(state.cover.rows.area_m2.max()) or task.grid.tile_m**2
+    shuffle = Heat(row_m2 / 10, row_m2 / 100, task.radius_m / 3, MAX_NODES, births=1.0, calm=0.0, growth=row_m2 / 3)
+    gaps = _fill(state, row_m2, clock)
+    least_m2, idle = gaps.area_m2, 0
+    while gaps.area_m2 > task.spare_m2 and idle < SHUFFLES and _jammed(state):
+        state.sweep(shuffle._replace(decay=0.005, drag=row_m2 / task.radius_m), 60)
+        gaps = _fill(state, row_m2, clock)
+        idle, least_m2 = 0 if gaps.area_m2 < 0.9 * least_m2 else idle + 1, min(least_m2, gaps.area_m2)
+    return gaps
+
+
+def _fill(state: State, row_m2: float, clock: Clock) -> Gaps:
+    """Add sensors greedily, with the checker's gaps as new rows. Returns its last gaps."""
+    task = state.task
     target_m2, idle = task.spare_m2, 0
-    row_m2 = float(rows.area_m2.max()) or task.grid.tile_m**2
     while True:
         clock.check()
         added = state.grow(MAX_NODES, target_m2 if target_m2 > 0 else -1.0, linked=False)
@@ -77,13 +93,17 @@ def _cover(state: State, clock: Clock) -> Gaps:
             raise InputError(f"this needs over {MAX_NODES:,} nodes", "Check the units, or plan the site in parts")
         gaps = task.gaps(state.layout)
         idle = 0 if added else idle + 1
-        if gaps.area_m2 <= task.spare_m2 or idle == 4:
+        if gaps.area_m2 <= task.spare_m2 or idle == 3:
             return gaps
         target_m2 = min(target_m2, state.short_m2) - 1.1 * (gaps.area_m2 - task.spare_m2) - row_m2
         if target_m2 <= 0 or not added:
             state.cover.add_witnesses(witnesses(gaps, task.radius_m / 16, state.rng), row_m2)
             state.recount()
             target_m2 = 0
-        if idle > 1:  # A sensor in the middle of a pocket may leave no room for the next: shake those nearby.
-            shake = Heat(row_m2 / 100, 0.0, task.radius_m / 10, 0, drag=row_m2 / task.radius_m / 100, calm=0.0)
-            state.sweep(shake, 5)
+
+
+def _jammed(state: State) -> bool:
+    """Whether free places would help, but lie too close to other sensors. Then those have to shuffle aside."""
+    helps = state.cover.columns.usable & (state.cover.sums(state.cover.rows.worth) > 0)
+    helps[state.snapshot()[0]] = False
+    return bool(helps.any())

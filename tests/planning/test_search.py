@@ -5,6 +5,7 @@ import itertools
 import numpy as np
 import pytest
 import shapely
+from shapely import affinity
 
 from planner.check import check_layout, viewers
 from planner.errors import InfeasibleError, InputError
@@ -18,7 +19,7 @@ from planner.search.task import Task
 from planner.site import Zone
 from planner.solution import Control
 from planner.solve import make_plan
-from tests.planning.worlds import QUICK, asking, assert_holds, random_site, site_of
+from tests.planning.worlds import QUICK, asking, assert_holds, random_site, site_of, true_viewers
 
 
 def task_of(site, request):
@@ -176,3 +177,16 @@ def test_each_sensor_type_gets_its_own_cover(coverage):
 def test_a_site_far_too_large_for_its_radius_is_refused():
     with pytest.raises(InputError, match="Check the units"):
         make_plan(site_of(50_000, 50_000), asking(), QUICK)
+
+
+def test_a_crack_too_narrow_to_stand_in_is_seen_from_its_mouth():
+    crack = affinity.rotate(shapely.Polygon([(15, 14), (14.99, 21), (15.01, 21)]), 17, origin=(15, 15))
+    site = site_of(30, 30, shapely.box(10, 10, 20, 20) - crack)
+    plan = make_plan(site, asking(k=2, sense=20, radio=20, coverage=1), QUICK)
+    assert true_viewers(site, plan.requirements, plan.nodes, shapely.get_coordinates(crack.centroid)) >= 2
+    assert plan.summary.covered_share == 1
+
+
+def test_sensors_shuffle_aside_to_keep_a_wide_separation():
+    plan = make_plan(site_of(8, 8), asking(k=4, sense=12, coverage=1, min_separation_m=6.5), Options(method="greedy"))
+    assert len(plan.nodes) == 4
