@@ -11,7 +11,7 @@ import numpy as np
 from planner.errors import InputError
 from validation import summary
 from validation.asbuilt import as_built_criterion, describe_as_built, rebuilt
-from validation.coverage import coverage_criterion, measure_coverage, place_criteria, unmeasurable_types
+from validation.coverage import coverage_criterion, lost_survey, measure_coverage, place_criteria, unmeasurable_types
 from validation.design import make_rule
 from validation.diagnosis import Case, diagnose
 from validation.diagnosis.sight import SURELY_BLIND
@@ -136,6 +136,7 @@ class Analysis:
         surveyed = coverage_criterion(coverage, plan.requirements.budget is not None), *place_criteria(self.stops)
         criteria = (
             *(surveyed if plan.requirements.primary.line_of_sight else ()),
+            *lost_survey(self.evidence.survey.unlisted),
             *unmeasurable_types(self.prediction, waive),
             *self.network.criteria,
             summary.nodes_criterion(self.nodes, self.conditions, self.prediction.is_camera, self.findings),

@@ -87,6 +87,14 @@ def place_criteria(stops: Sequence[Stop]) -> list[Criterion]:
     return criteria
 
 
+def lost_survey(unlisted: Collection[str]) -> list[Criterion]:
+    """With the line that listed some stops, their misses are gone too, and the rest must not pass without them."""
+    if not unlisted:
+        return []
+    detail = f"Part of the survey is missing from the log, which has visits to {some(sorted(unlisted))} but no places."
+    return [Criterion(name="survey", outcome="unmeasured", basis="unmeasured", detail=detail)]
+
+
 def unmeasurable_types(prediction: Prediction, waived: Collection[str]) -> list[Criterion]:
     """Markers test the first sensor type only, and only if it works by sight."""
     sensors = prediction.plan.requirements.sensors

@@ -75,6 +75,7 @@ class Evidence:
         self.marks = Table("node start end marker frames bearing size spread")
         self.things = Table("node start end label frames bearing size")
         self.fixes = Table("node time lon lat error")
+        self.pulses = Table("node time")  # Health messages, which show that a node was running.
         self.labels: dict[str, int] = {}
         self.listens = Table("node start end sent heard")  # `heard` is how many rows of the next table are its own.
         self.heard = Table("sender received sent rssi", "f")
@@ -130,6 +131,7 @@ class Evidence:
         elif isinstance(body, Links):
             self._add_links(node, time_s, body)
         elif isinstance(body, Health):
+            self.pulses.append((node, time_s))
             diary.under_voltage |= bool(body.under_voltage)
             if diary.health is None or time_s >= diary.health[0]:
                 diary.heartbeat_s = time_s - diary.health[0] if diary.health else 0.0

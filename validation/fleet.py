@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
@@ -13,6 +14,8 @@ from validation.report import NodeState
 from validation.words import count, some
 
 MOSTLY_BLANK = 0.9
+# A live camera at the end of the run. `dark` is with most others, so it may be dusk; `night` is with all of them.
+View = Literal["clear", "no frames", "dark", "night"]
 
 
 @dataclass(frozen=True)
@@ -23,6 +26,7 @@ class Condition:
     evidence: tuple[str, ...] = ()
     frames: int = 0
     saw_a_marker: bool = False
+    view: View = "clear"
 
 
 def conditions(evidence: Evidence, beacons: Beacons, period: Period | None) -> list[Condition]:
@@ -31,25 +35,43 @@ def conditions(evidence: Evidence, beacons: Beacons, period: Period | None) -> l
     looks, marks, nodes = evidence.looks.rows, evidence.marks.rows, len(evidence.diaries)
     marker_frames = np.bincount(marks["node"].astype(int), marks["frames"], nodes)
     own = dict(groups(looks["node"]))
-    # Darkness at the end of a run blinds all cameras alike, and is no fault of one.
     recent = looks["end"] >= period.end_s - period.patience_s
     daylight = looks["blank"][recent].sum() < 0.5 * looks["frames"][recent].sum()
+    watching = {node: rows[recent[rows]] for node, rows in own.items() if recent[rows].any()}
+    dark = {node for node, rows in watching.items() if _blank(looks[rows])}
+    darkness: View = "night" if len(dark) == len(watching) > 1 else "dark"
     found = []
     for node, diary in enumerate(evidence.diaries):
-        rows = own.get(node, np.zeros(0, int))
+        rows, saw_a_marker = own.get(node, np.zeros(0, int)), bool(marker_frames[node] >= MIN_FRAMES)
         if _gone(diary, period):
             state, why = _absence(evidence, beacons, period, node)
         elif evidence.prediction.is_camera[node]:
-            why = _blindness(diary, looks[rows], recent[rows] & daylight, period)
+            why = _blindness(diary, looks[rows], recent[rows] & daylight, saw_a_marker)
             state = "blind" if why else "live"
         else:
             state, why = "live", ()
-        found.append(Condition(state, why, int(looks["frames"][rows].sum()), marker_frames[node] >= MIN_FRAMES))
+        view: View = "no frames" if _stalled(looks[rows], period) else darkness if node in dark else "clear"
+        found.append(Condition(state, why, int(looks["frames"][rows].sum()), saw_a_marker, view))
     return found
 
 
+def _blank(looks: np.ndarray) -> bool:
+    return bool(looks["blank"].sum() >= MOSTLY_BLANK * looks["frames"].sum() > 0)
+
+
+def _stalled(looks: np.ndarray, period: Period) -> bool:
+    """Whether a camera's frames ended well before the run did, for the pace at which it had reported them."""
+    ends_s = np.sort(looks["end"][looks["frames"] > 0])
+    if not len(ends_s):
+        return True
+    pace_s = float(np.median(np.diff(ends_s))) if len(ends_s) > 1 else 0.0
+    return bool(ends_s[-1] < period.end_s - max(period.patience_s, 3 * pace_s))
+
+
 def _gone(diary: Diary, period: Period) -> bool:
-    """A clean stop or a last will tells sooner than silence does."""
+    """A clean stop or a last will tells sooner than silence does. A will counts even as the log's last line."""
+    if diary.lost_s >= diary.last_s and not period.taken_down:
+        return True
     left_s = max(diary.lost_s, diary.stopped_s)
     has_left = diary.last_s <= left_s < period.end_s - period.span_s / 2
     return has_left or diary.last_s < period.end_s - period.patience_s
@@ -59,11 +81,13 @@ def _absence(evidence: Evidence, beacons: Beacons, period: Period, node: int) ->
     diary = evidence.diaries[node]
     if not diary.boots:
         quiet = "It has sent nothing."
+    elif diary.lost_s >= diary.last_s >= period.end_s - period.patience_s:
+        quiet = "The broker lost it at the end of the run."
     else:
         how = "stopped" if diary.stopped_s >= diary.last_s - period.span_s else "fell silent"
         quiet = f"It {how} {period.end_s - diary.last_s:,.0f} s before the end of the run."
     if beacons.last_heard_s[node] >= period.end_s - 1.5 * period.span_s:
-        return "silent", (quiet, "Its neighbours still hear its beacons.")
+        return "silent", (quiet, "Its neighbours heard its beacons to the last.")
     own = beacons.planned & (beacons.pairs == node).any(axis=1) & beacons.down[-1:].any(axis=0)
     witnesses = [evidence.prediction.ids[other] for other in beacons.pairs[own].ravel().tolist() if other != node]
     if not witnesses:
@@ -71,15 +95,17 @@ def _absence(evidence: Evidence, beacons: Beacons, period: Period, node: int) ->
     return "dead", (quiet, f"No node hears its beacons. These should: {some(witnesses)}.")
 
 
-def _blindness(diary: Diary, looks: np.ndarray, recent: np.ndarray, period: Period) -> tuple[str, ...]:
+def _blindness(diary: Diary, looks: np.ndarray, recent: np.ndarray, saw_a_marker: bool) -> tuple[str, ...]:
+    """A camera that has seen a marker is judged by its last frames only, since a run may be mostly night."""
     if diary.health:
         time_s, health = diary.health
         for driver in health.drivers:
             if driver.name == "camera" and not driver.ok and not (looks["start"] > time_s).any():
                 return (f"Its camera reports: {driver.detail[:200] or 'failed'}",)
-    for some_looks, when in ((looks, ""), (looks[recent], " last")):
+    stretches = [(looks, ""), (looks[recent], " last")]
+    for some_looks, when in stretches[1:] if saw_a_marker else stretches:
         frames, blank = int(some_looks["frames"].sum()), int(some_looks["blank"].sum())
-        if frames >= MIN_FRAMES and blank >= MOSTLY_BLANK * frames:
+        if frames >= MIN_FRAMES and _blank(some_looks):
             return (f"{blank:,} of its{when} {count(frames, 'frame')} show nothing: a covered lens, or darkness.",)
     return ()
 

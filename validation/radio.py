@@ -11,7 +11,6 @@ from numpy.typing import NDArray
 
 from planner.site import Floats
 from validation.evidence import Diary, Evidence
-from validation.observations import groups
 
 MIN_BEACONS = 10  # Fewer say nothing about a direction.
 SLOT_BEACONS = 60
@@ -32,6 +31,7 @@ class Period:
     span_s: float  # Of a node's window.
     slot_s: float
     patience_s: float  # A node that has said nothing for this long is gone.
+    taken_down: bool = False  # It ends with a clean stop, so what became of the nodes afterwards does not matter.
 
 
 def beacon_rates(evidence: Evidence) -> Floats:
@@ -50,30 +50,41 @@ def judged_period(evidence: Evidence, first_visit_s: float | None) -> Period | N
     span_s = float(np.quantile(listens["end"] - listens["start"], 0.75)) if len(listens) else 0.0
     span_s = span_s or DEFAULT_SPAN_S
     patience_s = 3 * max(span_s, float(np.median([diary.heartbeat_s for diary in diaries])))
-    end_s = _end_s(diaries, span_s)
-    start_s = max((listens["start"][rows].min() for _, rows in groups(listens["node"])), default=end_s)
+    stop_s = _take_down_s(diaries, span_s)
+    end_s = max(diary.last_s for diary in diaries) if stop_s is None else stop_s
+    start_s = _all_up_s(evidence) if len(listens) else end_s
     rate = float(np.median(beacon_rates(evidence)))
     slot_s = max(3 * span_s, SLOT_BEACONS / rate if rate else 0.0)
     if first_visit_s is not None and start_s < first_visit_s <= end_s - slot_s:
         start_s = first_visit_s
     slots = max(1, int((end_s - start_s) / slot_s + 0.01))
-    return Period(float(start_s), end_s, span_s, (end_s - start_s) / slots if end_s > start_s else slot_s, patience_s)
+    slot_s = (end_s - start_s) / slots if end_s > start_s else slot_s
+    return Period(float(start_s), end_s, span_s, slot_s, patience_s, taken_down=stop_s is not None)
 
 
-def _end_s(diaries: Sequence[Diary], span_s: float) -> float:
-    """The end of the log, or the first clean stop if the fleet was being taken down."""
+def _all_up_s(evidence: Evidence) -> float:
+    """When the last node came up. One that was running, but whose beacon reports are missing, was up."""
+    listens, pulses = evidence.listens.rows, evidence.pulses.rows
+    first_s = np.full(len(evidence.diaries), np.inf)
+    np.minimum.at(first_s, listens["node"].astype(int), listens["start"])
+    np.minimum.at(first_s, pulses["node"].astype(int), pulses["time"])
+    return float(first_s[np.isfinite(first_s)].max())
+
+
+def _take_down_s(diaries: Sequence[Diary], span_s: float) -> float | None:
+    """The first clean stop, if the fleet was being taken down at the end of the log."""
     last_s = max(diary.last_s for diary in diaries)
     stops = [each.stopped_s for each in diaries if each.stopped_s >= max(each.last_s - span_s, last_s - TAKE_DOWN_S)]
     if 2 * len(stops) <= len(diaries):
         stops = [stop_s for stop_s in stops if stop_s >= last_s - span_s / 2]
-    return min(stops, default=last_s)
+    return min(stops, default=None)
 
 
 @dataclass(frozen=True)
 class Beacons:
     """`pairs` are rows a < b. Counts are indexed [slot, pair, direction], where direction 0 is from a to b.
 
-    Slots in which no node reported are left out.
+    Slots in which no node was running are left out.
     """
 
     pairs: NDArray[np.int64]
@@ -116,7 +127,7 @@ def count_beacons(evidence: Evidence, period: Period | None) -> Beacons:
     last_heard_s = np.full(count, -np.inf)
     np.maximum.at(last_heard_s, sender, listens["end"][window])
 
-    inside, slot, used = _slots(listens, period)
+    inside, slot, used = _slots(listens, evidence.pulses.rows["time"], period)
     kept = inside[window]
     window, sender, heard = window[kept], sender[kept], heard if kept.all() else heard[kept]
 
@@ -145,13 +156,21 @@ def count_beacons(evidence: Evidence, period: Period | None) -> Beacons:
     )
 
 
-def _slots(listens: np.ndarray, period: Period) -> tuple[Bools, np.ndarray, np.ndarray]:
-    """Which windows lie in the period, each one's slot among those in use, and those slots' numbers in the period."""
+def _slots(listens: np.ndarray, pulses_s: Floats, period: Period) -> tuple[Bools, np.ndarray, np.ndarray]:
+    """Which windows lie in the period, each one's slot among those in use, and those slots' numbers in the period.
+
+    The last slot is always in use, and so is any in which a node was running: old beacons vouch for neither.
+    """
     slack_s, last = period.span_s / 10, max(0, round((period.end_s - period.start_s) / period.slot_s) - 1)
     inside = (listens["start"] >= period.start_s - slack_s) & (listens["end"] <= period.end_s + slack_s)
     numbers = ((listens["start"] + listens["end"])[inside] / 2 - period.start_s) // period.slot_s
+    numbers = numbers.clip(0, last)
+    # A pulse is dated like the window that it closes, so that one at the edge of a slot does not open the next.
+    running = (pulses_s - period.span_s / 2 - period.start_s) // period.slot_s
+    running = running[(running >= 0) & (running <= last)]
+    used = np.unique(np.concatenate([numbers, running, [last]])) if len(numbers) else numbers
     slot = np.zeros(len(listens), np.int64)
-    used, slot[inside] = np.unique(numbers.clip(0, last), return_inverse=True)
+    slot[inside] = np.searchsorted(used, numbers)
     return inside, slot, used
 
 

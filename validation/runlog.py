@@ -11,6 +11,7 @@ import fcntl
 import functools
 import json
 import os
+import re
 import secrets
 import threading
 import time
@@ -35,6 +36,7 @@ FORMAT = "fieldnet-run/1"
 LOG_NAME = "log.jsonl"
 MAX_LOG_BYTES = 50_000_000_000
 MAX_LINE_BYTES = 20_000_000
+_HEADER_MARK = re.compile(rb'"format": ?"fieldnet-run/')
 
 
 class Header(Model):
@@ -162,6 +164,13 @@ class Reader:
                 try:
                     record = parse_line(line)
                 except ValueError:
+                    if _HEADER_MARK.search(line):
+                        self.offset -= len(line)
+                        raise InputError(
+                            f"a second log is joined on at byte {self.offset:,}, and runs cannot be mixed",
+                            "Keep each log in a folder of its own",
+                            path=self._path,
+                        ) from None
                     self._counts["damaged"] += bool(line.strip())
                     continue
                 if isinstance(record, Junk):

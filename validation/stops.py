@@ -19,6 +19,7 @@ from validation.report import Position, Sighting, Stop, StopState
 from validation.words import some
 
 BEARING_TOLERANCE_DEG = 5.0  # Beyond what the errors of the two places and the marker's width explain.
+LARGEST_SIZE_RATIO = 2.0  # A marker that looks this much larger than the run's others stands nearer than its stop.
 FEW_FRAMES = "too few frames"
 
 
@@ -49,10 +50,22 @@ class StopJudge:
         self._glimpses: defaultdict[int, list[Glimpse]] = defaultdict(list)
         for glimpse in observations.glimpses:
             self._glimpses[glimpse.visit].append(glimpse)
+        sides_m = [math.radians(each.size_deg) * self._distance_m(each) for each in observations.glimpses]
+        self._largest_side_m = LARGEST_SIZE_RATIO * float(np.quantile(sides_m, 0.75)) if sides_m else math.inf
+
+    def _distance_m(self, glimpse: Glimpse) -> float:
+        return math.dist(self._poses[glimpse.node].xy, self._observations.places[glimpse.visit])
 
     def judge(self) -> list[Judged]:
-        checkpoints = list(self._survey.checkpoints.values())
-        expected = self._prediction.viewers(np.array([(each.x, each.y) for each in checkpoints]))
+        """A checkpoint never needs fewer cameras than the plan in the log asks for there."""
+        plan, listed = self._prediction.plan, self._survey.checkpoints.values()
+        places = np.array([(each.x, each.y) for each in listed]).reshape(-1, 2)
+        needs = plan.site.need_at(places, plan.requirements.primary.k).tolist()
+        checkpoints = [
+            each.model_copy(update={"need": need}) if need > each.need else each
+            for each, need in zip(listed, needs, strict=True)
+        ]
+        expected = self._prediction.viewers(places)
         visits: defaultdict[str, list[int]] = defaultdict(list)
         for number, visit in enumerate(self._observations.visits):
             visits[visit.checkpoint].append(number)
@@ -101,7 +114,7 @@ class StopJudge:
             return Attempt(visit, "missed", "", sightings, glimpses)
         reasons = [
             f"{what} {some([self._prediction.ids[node] for node in np.flatnonzero(nodes)])}."
-            for what, nodes in (("Too few frames from", brief), ("A doubtful bearing from", askew))
+            for what, nodes in (("Too few frames from", brief), ("A doubtful bearing or size from", askew))
             if nodes.any()
         ]
         return Attempt(visit, "unmeasured", " ".join(reasons), sightings, glimpses)
@@ -109,7 +122,7 @@ class StopJudge:
     def _sighting(self, glimpse: Glimpse) -> Sighting:
         pose, place = self._poses[glimpse.node], self._observations.places[glimpse.visit]
         bearing = (glimpse.bearing_deg + pose.turn_deg) % 360
-        distance_m = math.dist(pose.xy, place)
+        distance_m = self._distance_m(glimpse)
         error = float(turn_deg(bearing - bearing_deg(pose.xy, place)))
         slack = (pose.error_m + self._observations.errors_m[glimpse.visit]) / max(distance_m, 1e-9)
         allowed = BEARING_TOLERANCE_DEG + min(glimpse.size_deg, 90) / 2 + math.degrees(math.asin(min(slack, 1)))
@@ -118,6 +131,8 @@ class StopJudge:
             reason = FEW_FRAMES
         elif slack < 1 and abs(error) > allowed:
             reason = f"the bearing is {abs(error):.0f}° off"
+        elif math.radians(glimpse.size_deg) * distance_m * (1 - slack) > self._largest_side_m:
+            reason = "the marker looks too large to be that far away"
         elif not pose.trusted:
             reason = "too few bearings confirm where the node stands and points"
         return Sighting(

@@ -8,7 +8,7 @@ import numpy as np
 
 from validation import network, observations, radio, stops
 from validation.events import Rule
-from validation.fleet import Condition
+from validation.fleet import Condition, View
 from validation.report import Coverage, Criterion, Finding, NodeResult, Outcome, Stop, Verdict
 from validation.statistics import first_round
 from validation.words import count, percent, some
@@ -34,15 +34,21 @@ def nodes_criterion(
         for node, condition, camera in zip(nodes, conditions, is_camera, strict=True)
         if camera and node.state == "live"
     ]
+
+    def viewing(view: View) -> list[str]:
+        return [name for name, each in cameras if each.view == view]
+
     doubtful = {finding.nodes[0] for finding in findings if finding.kind == "blind"}
-    untested = [name for name, each in cameras if each.frames and not each.saw_a_marker and name not in doubtful]
+    untested = [name for name, each in cameras if each.view != "no frames" and not each.saw_a_marker]
     troubles: list[tuple[Outcome, str, list[str]]] = [
         ("fail", "Dead", named("dead")),
         ("fail", "Blind", named("blind")),
         ("unmeasured", "Not reporting", named("silent")),
-        ("unmeasured", "No frames from", [name for name, each in cameras if not each.frames]),
+        ("unmeasured", "No recent frames from", viewing("no frames")),
+        ("unmeasured", "Covered or in the dark", viewing("dark")),
         ("unmeasured", "Possibly blind", [name for name, _ in cameras if name in doubtful]),
-        ("marginal", "No marker seen yet by", untested),
+        ("marginal", "All in the dark at the end", viewing("night")),
+        ("marginal", "No marker seen yet by", [name for name in untested if name not in doubtful]),
     ]
     troubles = [trouble for trouble in troubles if trouble[2]]
     outcome = troubles[0][0] if troubles else "pass"
@@ -77,7 +83,7 @@ def actions(
             f"No recent reports from {some(silent)}: run `fieldnet doctor`, and pull the spool if it is cut off."
         )
     elif outcome["nodes"] == "unmeasured" and coverage.covered + coverage.missed:
-        steps.append("Show a marker to each camera that has seen none, while the collector runs.")
+        steps.append("Check each camera that is in doubt, and show it a marker in good light while the collector runs.")
     if outcome["connectivity"] == "unmeasured" and not silent:
         steps.append("Keep collecting with all nodes running: the links need at least half a minute of beacons.")
     if outcome["connectivity"] == "marginal":
@@ -88,6 +94,8 @@ def actions(
         places = [stop for stop in visited if stop.checkpoint.kind == "required" and stop.state != "covered"]
         if names := [stop.checkpoint.id for stop in places if (stop.state == "missed") == bool(state)]:
             steps.append(f"{verb} each required place that is not shown covered: {some(names)}.")
+    if "survey" in outcome:
+        steps.append("Copy the log again from the base station, or survey in a new run.")
     for name, result in outcome.items():
         if name.endswith(" coverage") and result == "unmeasured":
             steps.append(f"Test the {name} by other means, then waive that type with `fieldnet validate --waive`.")

@@ -2,15 +2,29 @@
 
 from __future__ import annotations
 
+import contextlib
 import hashlib
 import json
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from pathlib import Path
 
+from planner.errors import InputError
 from validation.analysis import Analysis
 from validation.evidence import start_evidence
-from validation.report import InputHash, Report
-from validation.runlog import RunLog, log_path
+from validation.report import InputHash, Report, load_report
+from validation.runlog import LOG_NAME, RunLog, log_path
+
+
+class _UnreadableRunError(InputError):
+    """The log is at fault, and not a flag."""
+
+
+@contextlib.contextmanager
+def _reading() -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise _UnreadableRunError(error.cause, error.next_step, path=error.path) from error
 
 
 def judge_run(
@@ -21,10 +35,12 @@ def judge_run(
     `acceptance` replaces the survey's level. `waive` names sensor types that markers cannot measure. `base` is
     the node to count hops to, in place of the plan's base station.
     """
-    log = RunLog(run)
-    evidence, reader = start_evidence(log), log.reader()
+    with _reading():
+        log = RunLog(run)
+        evidence, reader = start_evidence(log), log.reader()
     analysis = Analysis(evidence, acceptance, base)
-    evidence.add(reader)
+    with _reading():
+        evidence.add(reader)
     return analysis.report(waive=waive, counts=reader.counts, inputs=input_hashes(log, reader.offset))
 
 
@@ -36,14 +52,39 @@ def validate(
     base: str | None = None,
     formats: Sequence[str] = ("html",),
 ) -> Report:
-    """Judge a run, and write report.json and its renderings beside the log."""
-    from validation.render import write_renderings
+    """Judge a run, and write report.json and its renderings beside the log.
 
-    report = judge_run(run, acceptance=acceptance, waive=waive, base=base)
-    folder = log_path(run).parent
+    If the log can no longer be read, earlier reports get the suffix `.outdated`, so that none passes for its verdict.
+    """
+    from validation.render import FILE_NAMES, write_renderings
+
+    path = log_path(run)
+    folder = path.parent
+    try:
+        report = judge_run(run, acceptance=acceptance, waive=waive, base=base)
+    except _UnreadableRunError:
+        if path.name == LOG_NAME and path.is_file():
+            for name in ("report.json", *FILE_NAMES):
+                with contextlib.suppress(OSError):
+                    (folder / name).replace(folder / f"{name}.outdated")
+        raise
     report.save(folder / "report.json")
     write_renderings(report, folder, formats)
     return report
+
+
+def current_report(path: Path) -> Report:
+    """A report file as it is. For a run, its stored report if that is of the whole log, and otherwise a fresh one."""
+    if path.name != LOG_NAME and not path.is_dir():
+        return load_report(path)
+    folder = log_path(path).parent
+    if not (folder / "report.json").exists():
+        return judge_run(path)
+    stored = load_report(folder)
+    if not log_path(path).exists():
+        return stored
+    log = RunLog(path)
+    return stored if list(stored.inputs) == input_hashes(log, log.path.stat().st_size) else judge_run(path)
 
 
 def input_hashes(log: RunLog, length: int) -> list[InputHash]:

@@ -39,6 +39,7 @@ class SurveyLog:
         self.skips: dict[str, tuple[float, str]] = {}
         self.taped: dict[str, Taped] = {}
         self.open: dict[str, Visit] = {}
+        self.unlisted: set[str] = set()  # Stops that were visited, but that no survey lists.
         self._placed: list[Visit] = []
         self._tracks: defaultdict[int, list[Track]] = defaultdict(list)
         self._meaning: dict[str, str] = {}  # What each id means in the latest survey that used it.
@@ -75,6 +76,8 @@ class SurveyLog:
 
     def _move_marker(self, event: Placed | Lifted | Skipped, time_s: float) -> None:
         if event.checkpoint not in self._meaning:
+            if not isinstance(event, Placed):
+                self.unlisted.add(event.checkpoint)
             raise ValueError("no such checkpoint")
         at = self.checkpoints[self._meaning[event.checkpoint]]
         marker = event.marker if isinstance(event, Placed) else None

@@ -11,7 +11,6 @@ from fieldnet.cli.output import JsonFlag, progress, result, table
 
 if TYPE_CHECKING:
     from validation.render.compare import Comparison
-    from validation.report import Report
 
 app = typer.Typer()
 MOST_CHANGES = 20
@@ -30,24 +29,16 @@ def compare(
     from planner.errors import InputError
     from planner.files import write_atomic
     from validation.render import compare as comparing
+    from validation.validate import current_report
 
     if output and output.suffix.lower() not in (".html", ".htm"):
         raise InputError("the comparison is an HTML page", "Give it a name that ends in .html", path=output)
-    reports = _report(before), _report(after)
+    reports = current_report(before), current_report(after)
     comparison = comparing.compare(*reports)
     if output:
         write_atomic(output, comparing.comparison_html(*reports))
         progress(f"Wrote {output}")
     result(comparison.model_dump(mode="json"), _text(comparison), as_json)
-
-
-def _report(path: Path) -> Report:
-    """A run that has no report yet is judged now."""
-    from validation.report import load_report
-    from validation.validate import judge_run
-
-    unjudged = path.is_dir() and not (path / "report.json").exists()
-    return judge_run(path) if unjudged else load_report(path)
 
 
 def _text(comparison: Comparison) -> str:

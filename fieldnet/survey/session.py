@@ -54,7 +54,7 @@ def ensure_run(run: Path, plan: Plan) -> None:
     """Begin a run of the plan, unless there is one."""
     if not log_path(run).exists():
         RunLog.create(run, plan)
-    elif (found := RunLog(run).plan) is None or found.nodes != plan.nodes:
+    elif (found := RunLog(run).plan) is None or found.to_json() != plan.to_json():
         raise InputError("this run is of another plan", "Choose another folder, or leave out --plan", path=run)
 
 

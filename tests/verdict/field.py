@@ -72,6 +72,9 @@ class Field:
                 heard = tuple(Heard(sender.id, got, BEACONS) for sender, got in zip(bodies, row, strict=True) if got)
                 self.say(body.id, Links(SPAN_S, BEACONS, heard))
                 self.say(body.id, Health())
+        for body in bodies:
+            if body.sense_m and body.line_of_sight:  # Cameras go on taking frames between stops.
+                self.say(body.id, Sightings(0.0, 1))
         return self
 
     def _chance(self, sender, receiver):

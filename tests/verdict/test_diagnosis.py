@@ -104,7 +104,7 @@ def test_a_camera_that_fails_after_the_survey_fails_the_run():
 def test_one_dark_camera_is_blind_but_nightfall_is_no_fault(dark, verdict):
     field = Field(chain_plan()).walk().beacon(1)
     for node in field.world.bodies:
-        field.say(node, Sightings(2.0, 4, blank=4 * (node in dark)))
+        field.say(node, Sightings(2.0, 40, blank=40 * (node in dark)))
     assert field.report().verdict == verdict
 
 

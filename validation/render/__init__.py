@@ -20,6 +20,7 @@ _RENDERERS = {
     "netjson": ("report.netjson", report_netjson),
 }
 FORMATS = tuple(_RENDERERS)
+FILE_NAMES = tuple(name for name, _ in _RENDERERS.values())
 
 
 def render(report: Report, format: str = "html") -> str:
