@@ -113,7 +113,7 @@ def _survey_steps(coverage: Coverage, visited: Sequence[Stop]) -> Iterator[str]:
         return [stop.checkpoint.id for stop in visited if stop.checkpoint.kind == "random" and stop.state in states]
 
     if coverage.predicted_share <= coverage.acceptance:
-        yield "Plan for more coverage, or judge by a lower level with `fieldnet validate --accept`."
+        yield "Plan for more coverage, or judge by a lower level with `fieldnet validate --acceptance`."
     elif coverage.upper_bound < coverage.acceptance:
         return
     elif not coverage.drawn:

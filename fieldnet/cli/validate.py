@@ -26,7 +26,7 @@ class Extra(StrEnum):
 @app.command()
 def validate(
     run: RunArgument,
-    accept: Annotated[
+    acceptance: Annotated[
         float | None,
         typer.Option(metavar="SHARE", help="The share of the ground that must be covered, in place of the survey's."),
     ] = None,
@@ -44,7 +44,9 @@ def validate(
     from validation.runlog import log_path
     from validation.validate import validate as validate_run
 
-    report = validate_run(run, acceptance=accept, waive=waive or (), base=base, formats=("html", *map(str, also or ())))
+    report = validate_run(
+        run, acceptance=acceptance, waive=waive or (), base=base, formats=("html", *map(str, also or ()))
+    )
     result(report.to_json() if as_json else None, describe(report, log_path(run).parent), as_json)
     raise typer.Exit(report.exit_code)
 

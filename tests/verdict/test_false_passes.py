@@ -167,7 +167,7 @@ def test_no_old_pass_stays_beside_a_log_that_cannot_be_read(tmp_path, cli, field
     log = field.write(tmp_path)
     assert cli("validate", tmp_path, "--also", "junit").code == 0
     names = sorted(path.name for path in tmp_path.glob("report*"))
-    for mistake in ([tmp_path, "--accept", "95"], [tmp_path, "--waive", "x"], [tmp_path / "report.json"]):
+    for mistake in ([tmp_path, "--acceptance", "95"], [tmp_path, "--waive", "x"], [tmp_path / "report.json"]):
         assert cli("validate", *mistake).code == 2
     assert sorted(path.name for path in tmp_path.glob("report*")) == names
     log.path.write_bytes(log.path.read_bytes()[:100])
@@ -177,7 +177,7 @@ def test_no_old_pass_stays_beside_a_log_that_cannot_be_read(tmp_path, cli, field
 
 def test_compare_judges_a_run_again_if_it_has_grown(tmp_path, cli, field):
     log, written = field.write(tmp_path), len(field.records)
-    cli("validate", tmp_path, "--accept", "0.99")
+    cli("validate", tmp_path, "--acceptance", "0.99")
     assert cli("compare", tmp_path, tmp_path, "--json").json["after"] == "inconclusive"
     field.cut = {("n1", "n2")}
     log.append(field.beacon().records[written:])

@@ -61,7 +61,7 @@ def test_a_budget_plan_is_held_to_what_it_promised():
 def test_any_other_plan_that_gives_up_too_much_fails_without_a_visit():
     report = Field(layout([(15, 15)], sense_m=15, size=(60, 30), coverage=0.3)).report()
     assert (report.verdict, report.criteria[0].basis, report.coverage.still_needed) == ("fail", "predicted", None)
-    assert any("--accept" in action for action in report.actions)
+    assert any("--acceptance" in action for action in report.actions)
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -60,10 +60,10 @@ def test_hops_can_be_counted_to_any_node(tmp_path, cli):
 
 def test_another_level_can_be_asked_for(tmp_path, cli):
     Field(chain_plan()).walk().write(tmp_path)
-    report = cli("validate", tmp_path, "--accept", "0.99", "--json").json
+    report = cli("validate", tmp_path, "--acceptance", "0.99", "--json").json
     assert (report["verdict"], report["coverage"]["acceptance"]) == ("inconclusive", 0.99)
     assert "designed for 95 %" in report["method"][1]
-    assert cli("validate", tmp_path, "--accept", "95").code == 2
+    assert cli("validate", tmp_path, "--acceptance", "95").code == 2
 
 
 @pytest.mark.parametrize("content", [None, "", '{"format": "fieldnet-run/1", "ru', '{"format": "fieldnet-plan/1"}\n'])
