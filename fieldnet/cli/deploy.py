@@ -91,7 +91,7 @@ def deploy(
     loaded = load_plan(plan)
     with open_fleet(inventory) as fleet:
         outcomes = deploy_fleet(fleet, loaded, only or (), retry=retry, options=options, progress=progress)
-    _report(outcomes, dry_run or diff, as_json)
+    _report(outcomes, as_json, with_diff=dry_run or diff, recorded=not dry_run)
 
 
 @app.command()
@@ -107,7 +107,7 @@ def swap(
 
     with open_fleet(inventory) as fleet:
         outcomes = swap_node(fleet, node, spare, _confirmation(yes), progress)
-    _report(outcomes, False, as_json)
+    _report(outcomes, as_json)
 
 
 def _confirmation(yes: bool) -> Confirm:
@@ -121,12 +121,12 @@ def _confirmation(yes: bool) -> Confirm:
     return confirm
 
 
-def _report(outcomes: Sequence[Outcome], with_diff: bool, as_json: bool) -> None:
+def _report(outcomes: Sequence[Outcome], as_json: bool, *, with_diff: bool = False, recorded: bool = True) -> None:
     parts = [f"== {each.name}\n{each.diff}\n" for each in outcomes if with_diff and each.diff]
     rows = [(each.name, each.result, each.problem or "; ".join(each.warnings)) for each in outcomes]
     parts.append(table(("node", "result", ""), rows) if rows else "The last deploy left nothing to retry.")
     failed = sum(not each.ok for each in outcomes)
-    if failed:
+    if failed and recorded:
         parts.append(f"{failed} of {len(outcomes)} failed. Once that is mended, run fieldnet deploy with --retry.")
     if any(each.result == "rolled back" for each in outcomes):
         parts.append("To keep a release that fails its check, add --no-rollback.")

@@ -90,7 +90,7 @@ def host_variables(fleet: Fleet, machine: Machine) -> dict[str, Any]:
 
 def _check_possible(fleet: Fleet, machines: Sequence[Machine]) -> None:
     if importlib.util.find_spec("ansible.cli") is None:
-        raise InputError("provisioning needs ansible-core", "Install fieldnet with its provision extra")
+        raise InputError("provisioning needs ansible-core", 'Run pip install ".[provision]" in the checkout')
     if shutil.which("ssh") is None:
         raise InputError("provisioning needs the ssh command", "Install the OpenSSH client")
     for machine in machines:

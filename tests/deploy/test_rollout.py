@@ -110,6 +110,8 @@ def test_a_node_rolls_back_by_itself_when_the_link_drops(cli, site):
 
 def test_retry_takes_only_the_hosts_that_failed(cli, site):
     site.two.folder.write_text("in the way")
+    dry = cli("deploy", "plan.json", "--dry-run", "--only", ODD)
+    assert (dry.code, "--retry" in dry.out) == (1, False)
     assert deploy(cli) == {"(broker)": "deployed", "a": "deployed", ODD: "failed"}
     site.two.folder.unlink()
     logins = site.one.logins()
