@@ -14,7 +14,7 @@ from typing import Any
 
 from fieldnet.cli.output import table
 from planner.errors import InfeasibleError, InputError
-from planner.files import check_distinct, write_atomic
+from planner.files import check_distinct, check_plan_output, write_atomic
 from planner.mission import Mission
 from planner.picture import draw_plan, draw_problem, percent_down
 from planner.plan import Plan
@@ -24,20 +24,21 @@ from planner.solve import solve
 
 @contextmanager
 def _stopped_by_ctrl_c(control: Control) -> Iterator[None]:
-    """The first Ctrl-C asks the solver to stop; a second one interrupts as usual."""
+    """The first Ctrl-C or `kill` asks the solver to stop; a second one interrupts as usual."""
     if threading.current_thread() is not threading.main_thread():
         yield
         return
 
-    def stop(*_: object) -> None:
+    def stop(number: int, _: object) -> None:
         control.stop.set()
-        signal.signal(signal.SIGINT, signal.default_int_handler)
+        signal.signal(number, signal.default_int_handler)
 
-    before = signal.signal(signal.SIGINT, stop)
+    before = {number: signal.signal(number, stop) for number in (signal.SIGINT, signal.SIGTERM)}
     try:
         yield
     finally:
-        signal.signal(signal.SIGINT, before)
+        for number, handler in before.items():
+            signal.signal(number, handler)
 
 
 def _check_output(output: Path, inputs: Sequence[Path]) -> None:
@@ -48,6 +49,7 @@ def _check_output(output: Path, inputs: Sequence[Path]) -> None:
     if not (folder.is_dir() and os.access(folder, os.W_OK)):
         raise InputError(f"cannot write in {folder}", "Choose another place", path=output)
     check_distinct(output, *inputs)
+    check_plan_output(output)
 
 
 def _picture_path(output: Path, tag: str, inputs: Sequence[Path]) -> Path:
@@ -122,11 +124,12 @@ def plan_text(plan: Plan, files: dict[str, Path]) -> str:
     summary, request = plan.summary, plan.requirements
     needs = " and ".join(f"{kind.k} × {kind.name}" for kind in request.sensors)
     ending = f" ({plan.details['ending']})" if "ending" in plan.details else ""
+    within = f", or the most that {request.budget} nodes can" if request.budget else ""
     lines = {
         "Nodes": f"{len(plan.nodes)} ({summary.sensors} with sensors, {summary.relays} relaying only)",
         "Method": plan.method + ending,
         "Coverage": f"{percent_down(summary.covered_share)} of {summary.ground_m2:,.0f} m² of open ground is seen by "
-        f"{needs} (asked: {100 * request.coverage:g} %)",
+        f"{needs} (asked: {100 * request.coverage:g} %{within})",
         "Left out": summary.left_out_share > 1e-9 and f"{100 * summary.left_out_share:.1f} % of it lies off the raster",
         "Lower bound": plan.lower_bound
         and f"{plan.lower_bound} for {plan.bound_scope}; gap {100 * (_gap(plan) or 0):.1f} %",

@@ -71,7 +71,7 @@ def test_the_wrong_file_is_named_as_the_cause(cli, command, message):
     assert message in outcome.err and outcome.err.count("\n") == 1
 
 
-@pytest.mark.parametrize("command", ["check one.json --k 1 --coverage 0.01"])
+@pytest.mark.parametrize("command", ["check one.json --k 1 --coverage 0.01", f"plan {ROOM} --method greedy"])
 def test_a_plan_replaces_only_a_plan(cli, command):
     mission = load_mission(ROOM)
     plan_from_nodes(mission.site, mission.requirements, [Node(id="a", role="sensor", x=6, y=5)]).save(Path("one.json"))

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import signal
 import time
 from pathlib import Path
 from typing import Annotated
@@ -46,19 +45,15 @@ def collect(
     if broker and listen:
         raise InputError("--broker and --listen exclude each other", "Use a broker that runs, or start one")
     base, nodes_url, secrets = session.from_inventory(inventory, secrets)
-    earlier = signal.signal(signal.SIGTERM, signal.default_int_handler)
-    try:
-        tally = session.collect(
-            output or Path("field_logs") / time.strftime("%Y-%m-%d-%H%M%S"),
-            load_plan(plan) if plan else None,
-            broker=None if listen else broker or base,
-            listen=listen or nodes_url,
-            secrets_dir=secrets,
-            duration_s=duration,
-            say=progress,
-        )
-    finally:
-        signal.signal(signal.SIGTERM, earlier)
+    tally = session.collect(
+        output or Path("field_logs") / time.strftime("%Y-%m-%d-%H%M%S"),
+        load_plan(plan) if plan else None,
+        broker=None if listen else broker or base,
+        listen=listen or nodes_url,
+        secrets_dir=secrets,
+        duration_s=duration,
+        say=progress,
+    )
     nodes = "1 node" if len(tally.nodes) == 1 else f"{len(tally.nodes)} nodes"
     lines = [f"Stored {tally.readings} readings from {nodes} in {tally.run}"]
     away = [f"{number} {reason.replace('_', ' ')}" for reason, number in tally.turned_away.items()]

@@ -5,7 +5,11 @@ from __future__ import annotations
 import importlib
 import io
 import pkgutil
+import signal
 import sys
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Annotated, Any
 
 import typer
@@ -64,12 +68,28 @@ def build_app() -> typer.Typer:
     return root
 
 
+@contextmanager
+def _ended_like_ctrl_c() -> Iterator[None]:
+    """`kill`, or a closed terminal, lets a command save its work and end the processes that it started."""
+    on_main = threading.current_thread() is threading.main_thread()
+    signals = [each for each in signal.Signals if on_main and each.name in ("SIGTERM", "SIGHUP")]
+    taken = [each for each in signals if signal.getsignal(each) == signal.SIG_DFL]
+    for each in taken:
+        signal.signal(each, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        for each in taken:
+            signal.signal(each, signal.SIG_DFL)
+
+
 def main(arguments: list[str] | None = None) -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
     try:
-        build_app()(arguments, prog_name="fieldnet")
+        with _ended_like_ctrl_c():
+            build_app()(arguments, prog_name="fieldnet")
     except FieldnetError as error:
         progress(f"error: {error}")
         sys.exit(error.exit_code)

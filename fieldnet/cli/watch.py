@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import contextlib
-import signal
 import sys
 from typing import Annotated
 
@@ -33,7 +32,6 @@ def watch(
 
     board = Board(Surveyor(run, marker), patience)
     with WatchServer(board, host, port, token=token) as server, contextlib.suppress(KeyboardInterrupt):
-        signal.signal(signal.SIGTERM, signal.default_int_handler)
         result({"url": server.url}, server.url, as_json)
         if server.token and sys.stderr.isatty():
             print(*(f"\x1b[30;107m{line}\x1b[0m" for line in qr_lines(server.url)), sep="\n", file=sys.stderr)

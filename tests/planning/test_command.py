@@ -96,13 +96,14 @@ def test_a_floor_plan_named_like_the_picture_is_kept(cli, tmp_path):
     assert Image.open(tmp_path / "floor.png").size == (60, 40)
 
 
-def test_ctrl_c_keeps_the_best_plan(room, tmp_path):
+@pytest.mark.parametrize("request_to_stop", [signal.SIGINT, signal.SIGTERM])
+def test_ctrl_c_keeps_the_best_plan(room, tmp_path, request_to_stop):
     flags = [*map(str, ASKED), "--coverage", "0.99", "--effort", "1000"]
     room.write_text("type octile\nheight 40\nwidth 40\nmap\n" + ("." * 40 + "\n") * 40)
     command = [sys.executable, "-m", "fieldnet", "plan", room, "-o", tmp_path / "p.json", *flags]
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as process:
         assert any("% covered" in line for line in process.stderr)
-        process.send_signal(signal.SIGINT)
+        process.send_signal(request_to_stop)
         assert "interrupted" in process.communicate()[0]
     plan = load_plan(tmp_path / "p.json")
     assert process.returncode == 0
