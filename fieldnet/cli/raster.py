@@ -66,6 +66,8 @@ def _describe(found: SiteInfo) -> str:
     if found.beta is None:
         beta = "unknown without --sense and --radio"
         method = f"{found.method_if_beta_over_1} if β > 1, {found.method_if_beta_up_to_1} if β ≤ 1"
+        if found.method_if_beta_over_1 == found.method_if_beta_up_to_1:
+            method = f"{found.method_if_beta_over_1} at any β"
     else:
         beta, method = f"{found.beta:.3g} (radio over sensing radius)", str(found.method)
     lines = {
@@ -74,7 +76,7 @@ def _describe(found: SiteInfo) -> str:
         "γ": f"{found.gamma:.2f} occupied neighbours to an occupied cell",
         "β": beta,
         "left out": f"{found.left_out_share:.1%} of the open ground lies in no open cell",
-        "Table 5": method,
+        "method": f"{method} (the choice of --method paper)",
     }
     title = f"{found.name}: {found.columns} × {found.rows} cells of {found.cell_m:g} m"
     return "\n".join([title, *(f"  {name:<11}{text}" for name, text in lines.items())])

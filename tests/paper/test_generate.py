@@ -30,7 +30,7 @@ def test_info_reads_back_what_generate_wrote(cli, tmp_path):
     info = cli("site", "info", path, "--sense", 6, "--radio", 12, "--json").json
     assert (info["columns"], info["rows"], info["open_cells"], info["extent"]) == (30, 20, 480, 0.2)
     assert (info["gamma"], info["beta"], info["method"]) == (4, 2, "milp")
-    assert "milp if β > 1, milp if β ≤ 1" in cli("site", "info", path).out
+    assert "milp at any β" in cli("site", "info", path).out
 
 
 def test_info_takes_beta_and_the_cell_from_a_mission(cli):
