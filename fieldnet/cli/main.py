@@ -19,7 +19,6 @@ import fieldnet.cli
 from fieldnet.cli.output import progress
 from planner.errors import FieldnetError, InputError
 
-
 # In the order of a user's day.
 _ORDER = (
     *("demo", "init", "site", "profile", "calibrate", "plan", "check", "export", "sim"),

@@ -8,12 +8,16 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
+import shapely
 
 from planner.errors import FieldnetError, InputError
 from planner.executor import Workers
 from planner.generate import generate_cells
+from planner.request import Options
 from planner.solution import Control
+from planner.solve import make_plan
 from tests.paper.sites import needs, plan_of
+from tests.planning.worlds import QUICK, asking, assert_holds, site_of
 from tests.support import ROOT, wait_for
 
 
@@ -154,3 +158,13 @@ def test_no_subarea_is_lost_when_a_dask_worker_is_killed(cluster):
             control.stop.set()
     assert (plan.details["subproblems"], plan.details["unanswered_subproblems"]) == (18, 0)
     assert plan.nodes == plan_of(*request, **options).nodes
+
+
+def test_the_search_spreads_a_large_site_over_the_cluster(cluster):
+    said, site = [], site_of(130, 8, shapely.box(60, 3, 70, 5))
+    options = QUICK.model_copy(update={"scheduler": cluster[0].scheduler.address})
+    request = asking(k=2, sense=4, radio=3, coverage=0.97)
+    plan = make_plan(site, request, options, Control(say=said.append))
+    assert "Searching 2 sub-areas on 2 workers" in said
+    assert_holds(plan)
+    assert len(plan.nodes) < len(make_plan(site, request, Options(method="greedy")).nodes)
