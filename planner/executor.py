@@ -140,7 +140,7 @@ def _connect(address: str) -> Any:
     try:
         from distributed import Client
     except ImportError as error:
-        raise InputError("--scheduler needs Dask", "Install fieldnet with its 'cluster' extra") from error
+        raise InputError("--scheduler needs Dask", 'Run pip install ".[cluster]" in the checkout') from error
     try:
         return Client(address, timeout=5, set_as_default=False)
     except (OSError, ValueError, RuntimeError) as error:
