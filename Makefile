@@ -10,7 +10,8 @@ demo: install
 	$(BIN)/fieldnet demo -o field_logs/demo
 
 test: .venv/dev.stamp .venv/kernels.stamp
-	$(BIN)/pytest $(ARGS)
+	$(BIN)/python -c 'from planner.warmup import warm_up; warm_up()'
+	$(BIN)/pytest --numprocesses 2 --dist loadfile $(ARGS)
 
 lint: .venv/dev.stamp
 	$(BIN)/ruff check .
