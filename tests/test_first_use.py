@@ -33,6 +33,11 @@ def test_init_writes_every_example_that_the_manual_names(cli):
     assert Path(ROOM).read_text() == "mine"
 
 
+def test_init_beside_an_example_adds_only_the_inventory(cli):
+    outcome = cli("init", Path(ROOM).parent)
+    assert outcome.out.splitlines() == ["Wrote examples/indoor-trial/inventory.toml", f"Kept {ROOM}"]
+
+
 def test_the_manual_gives_each_command_only_flags_that_it_has():
     root, checked = typer.main.get_command(build_app()), 0
     for page in PAGES:

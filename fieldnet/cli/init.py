@@ -28,6 +28,6 @@ def init(
     written, kept = copy_examples(folder) if examples else write_starter(folder, site)
     lines = [f"Wrote {path}" for path in written] + [f"Kept {path}" for path in kept]
     todo = "Set k and the radii" if site else "Name your map (or get one with `fieldnet site fetch`) and set the radii"
-    if not examples:
+    if folder / "mission.toml" in written:
         lines.append(f"{todo} in mission.toml, then run `fieldnet site show` and `fieldnet plan` on it.")
     result({"written": list(map(str, written)), "kept": list(map(str, kept))}, "\n".join(lines), as_json)
