@@ -69,7 +69,7 @@ def first_layout(task: Task, places: Places, rng: np.random.Generator, clock: Cl
 
 
 def _cover(state: State, clock: Clock) -> Gaps:
-    """Add sensors, shuffling aside those that are in the way, until the checker is content or nothing helps any more."""
+    """Add sensors, shuffling aside those that are in the way, until the checker is content or nothing helps."""
     task = state.task
     row_m2 = float(state.cover.rows.area_m2.max()) or task.grid.tile_m**2
     shuffle = Heat(row_m2 / 10, row_m2 / 100, task.radius_m / 3, MAX_NODES, births=1.0, calm=0.0, growth=row_m2 / 3)
