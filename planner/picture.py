@@ -72,18 +72,21 @@ def draw_problem(site: Site, where: BaseGeometry | None, message: str, path: str
 
 
 def draw_plan(plan: Plan, path: str | Path, uncovered: BaseGeometry | None = None) -> None:
-    """`uncovered` is the ground that the plan gives up; without it the checker is run to find it."""
+    """`uncovered` is the ground that the plan gives up; without it the checker is run, as the plan may be edited."""
+    covered_share = plan.summary.covered_share
     if uncovered is None:
         from planner.check import check_layout
 
-        uncovered = check_layout(plan.site, plan.requirements, plan.nodes).uncovered
+        check = check_layout(plan.site, plan.requirements, plan.nodes)
+        uncovered, covered_share = check.uncovered, check.covered_share
     canvas = _site_canvas(plan.site, plan.nodes)
     pairs, is_all = links_to_draw(plan)
     canvas.lines(shapely.linestrings(positions(plan.nodes)[pairs]), LINK if is_all else SOME_LINKS)
     canvas.area(uncovered, SHORT)
     _draw_nodes(canvas, plan)
-    title = f"{plan.site.name}: {counted(plan.summary.sensors, 'sensor')}, {counted(plan.summary.relays, 'relay')}"
-    _save(canvas, plan.site, path, title, describe_plan(plan))
+    counts = [counted(sum(node.role == role for node in plan.nodes), role) for role in ("sensor", "relay")]
+    title = f"{plan.site.name}: {', '.join(counts)}"
+    _save(canvas, plan.site, path, title, describe_plan(plan, covered_share))
 
 
 def links_to_draw(plan: Plan) -> tuple[np.ndarray, bool]:
@@ -105,13 +108,13 @@ def links_to_draw(plan: Plan) -> tuple[np.ndarray, bool]:
     return np.array(kept), False
 
 
-def describe_plan(plan: Plan) -> str:
+def describe_plan(plan: Plan, covered_share: float) -> str:
     kinds = "; ".join(
         f"{kind.name}: k {kind.k}, sensing {kind.sense_m:g} m, radio {kind.radio_m:g} m"
         + (f", {kind.fov_deg:g}° view" if kind.fov_deg < 360 else "")
         for kind in plan.requirements.sensors
     )
-    return f"Predicted from the map: {percent_down(plan.summary.covered_share)} of the ground is covered ({kinds})."
+    return f"Predicted from the map: {percent_down(covered_share)} of the ground is covered ({kinds})."
 
 
 def percent_down(share: float) -> str:

@@ -22,6 +22,7 @@ from planner.site import Site
 from planner.solve import plan_from_nodes
 
 SAME_PLACE_M = 0.01  # Files round positions. A node this near to its place in the plan has not been moved.
+SAME_NODE_M = 0.5  # A new name this near to a standing node that the layout leaves out is taken for that node.
 Positions = Literal["xy", "lonlat"]
 
 
@@ -64,6 +65,8 @@ def review_layout(
         ways = {way: _nodes(entries, way, reference) for way in ([positions] if positions else ["xy", "lonlat"])}
     first, last = next(iter(ways.values())), next(reversed(ways.values()))
     differing = [a.id for a, b in zip(first, last, strict=True) if math.dist((a.x, a.y), (b.x, b.y)) > SAME_PLACE_M]
+    ways = {way: _with_standing(nodes, reference) for way, nodes in ways.items()}
+    first = next(iter(ways.values()))
     notes = () if reference.planned or site is None else reference.site.notes
     if not differing:
         return Review(check_layout(reference.site, reference.requirements, first), notes, reference.files)
@@ -104,6 +107,11 @@ def _overridden(requirements: Requirements, given: dict[str, Any]) -> Requiremen
     )
 
 
+def _is_same(node: Node, standing: Node, reference: _Reference) -> bool:
+    near = math.dist((node.x, node.y), (standing.x, standing.y)) <= SAME_NODE_M
+    return near and reference.requirements.type_of(node) == reference.requirements.type_of(standing)
+
+
 def _nodes(entries: list[Entry], way: str, reference: _Reference) -> list[Node]:
     known = {node.id: node for node in (*reference.planned, *reference.requirements.standing)}
     nodes = []
@@ -118,10 +126,18 @@ def _nodes(entries: list[Entry], way: str, reference: _Reference) -> list[Node]:
                 kept |= {"x": before.x, "y": before.y}
             node = node.model_copy(update=kept)
         nodes.append(node)
-    names = {node.id for node in nodes}
-    nodes += [node for node in reference.unlisted if node.id not in names]
     try:
         reference.requirements.check_nodes(tuple(nodes))
     except ValueError as error:
         raise InputError(str(error), "Correct that node") from error
+    return nodes
+
+
+def _with_standing(nodes: list[Node], reference: _Reference) -> list[Node]:
+    """Add the standing nodes that the layout leaves out. One that it lists under another name counts once."""
+    names, standing_ids = {node.id for node in nodes}, {node.id for node in reference.unlisted}
+    for standing in (node for node in reference.unlisted if node.id not in names):
+        aliases = (node for node in nodes if node.id not in standing_ids and _is_same(node, standing, reference))
+        alias = next(aliases, None)
+        nodes = [*(node for node in nodes if node is not alias), standing]
     return nodes

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import Counter
 from dataclasses import dataclass
 from importlib.resources import files
 
@@ -12,6 +13,7 @@ import shapely
 from shapely.geometry.base import BaseGeometry
 
 from planner.canvas import round_length
+from planner.check import check_layout
 from planner.export.tape import Tape, Walls
 from planner.links import planned_links, positions
 from planner.picture import describe_plan
@@ -72,7 +74,8 @@ def plan_sheet(plan: Plan) -> str:
     site = plan.site
     return template.render(
         plan=plan,
-        summary=describe_plan(plan),
+        summary=describe_plan(plan, check_layout(site, plan.requirements, plan.nodes).covered_share),
+        roles=Counter(node.role for node in plan.nodes),
         credits=credits_of(site),
         layers={
             "ground": site.region,
