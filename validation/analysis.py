@@ -17,7 +17,7 @@ from validation.diagnosis import Case, diagnose
 from validation.diagnosis.sight import SURELY_BLIND
 from validation.events import Rule
 from validation.evidence import Evidence
-from validation.fleet import Condition, conditions, remarks
+from validation.fleet import Condition, conditions, remarks, shared_ids
 from validation.network import NetworkResult, judge_network
 from validation.observations import Observations, observe
 from validation.poses import Pose, find_poses
@@ -48,7 +48,8 @@ class Analysis:
     @cached_property
     def period(self) -> Period | None:
         visits = self.observations.visits
-        return judged_period(self.evidence, visits[0].start_s if visits else None)
+        seen_s = [visits[glimpse.visit].start_s for glimpse in self.observations.glimpses]
+        return judged_period(self.evidence, visits[0].start_s if visits else None, max(seen_s, default=-math.inf))
 
     @cached_property
     def beacons(self) -> Beacons:
@@ -140,6 +141,7 @@ class Analysis:
             *unmeasurable_types(self.prediction, waive),
             *self.network.criteria,
             summary.nodes_criterion(self.nodes, self.conditions, self.prediction.is_camera, self.findings),
+            *shared_ids(self.evidence, self.observations),
             as_built_criterion(as_built, self.nodes, coverage.predicted_share, coverage.acceptance),
         )
         stops = [with_location(each, self.observations, self.poses, self.prediction.sense_m) for each in self.judged]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Collection, Sequence
 
 from planner.errors import InputError
@@ -9,7 +10,7 @@ from validation.events import Rule
 from validation.prediction import Prediction
 from validation.report import Coverage, Criterion, Stop
 from validation.statistics import bounds, checkpoints_to_add
-from validation.words import count, percent, some
+from validation.words import count, level, percent, some
 
 RESULTS = {"covered": True, "missed": False}
 
@@ -43,26 +44,27 @@ def measure_coverage(prediction: Prediction, rule: Rule, stops: Sequence[Stop], 
 
 
 def coverage_criterion(coverage: Coverage, budget: bool) -> Criterion:
-    level, sure = percent(coverage.acceptance), f"at {percent(coverage.confidence)} confidence"
+    share = functools.partial(percent, limit=coverage.acceptance)
+    asked, sure = level(coverage.acceptance), f"at {level(coverage.confidence)} confidence"
     if budget:
-        level += f" (this budget plan promises {percent(coverage.predicted_share)})"
+        asked += f" (this budget plan promises {percent(coverage.predicted_share)})"
     tally = f"{coverage.covered} of {count(coverage.drawn, 'random checkpoint')} covered, {coverage.missed} missed"
     if coverage.unresolved:
         tally += f", {coverage.unresolved} without a result"
     if coverage.predicted_share < coverage.acceptance:
-        detail = f"The plan itself covers only {percent(coverage.predicted_share)} of the ground; {level} is required."
+        detail = f"The plan itself covers only {share(coverage.predicted_share)} of the ground; {asked} is required."
         return Criterion(name="coverage", outcome="fail", basis="predicted", detail=detail)
     if coverage.upper_bound < coverage.acceptance:
-        detail = f"At most {percent(coverage.upper_bound)} of the ground is covered, {sure}; {level} is required"
+        detail = f"At most {share(coverage.upper_bound)} of the ground is covered, {sure}; {asked} is required"
         return Criterion(name="coverage", outcome="fail", basis="measured", detail=f"{detail}. {tally}.")
     if coverage.lower_bound >= coverage.acceptance:
-        detail = f"At least {percent(coverage.lower_bound)} of the ground is covered, {sure}; {level} is required"
+        detail = f"At least {share(coverage.lower_bound)} of the ground is covered, {sure}; {asked} is required"
         return Criterion(name="coverage", outcome="pass", basis="measured", detail=f"{detail}. {tally}.")
     if not coverage.drawn:
         return Criterion(name="coverage", outcome="unmeasured", basis="unmeasured", detail="There has been no survey.")
     detail = (
-        f"Between {percent(coverage.lower_bound)} and {percent(coverage.upper_bound)} of the ground is covered, "
-        f"{sure}; {level} is required. {tally}."
+        f"Between {share(coverage.lower_bound)} and {share(coverage.upper_bound)} of the ground is covered, "
+        f"{sure}; {asked} is required. {tally}."
     )
     basis = "unmeasured" if coverage.estimate is None else "measured"
     return Criterion(name="coverage", outcome="unmeasured", basis=basis, detail=detail)

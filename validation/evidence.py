@@ -12,7 +12,7 @@ from pathlib import Path
 
 import numpy as np
 
-from agent.messages import Health, Links, Position, Sightings, Status
+from agent.messages import Health, Links, Overflow, Position, Sightings, Status
 from planner.errors import InputError
 from planner.plan import Plan
 from validation import events
@@ -62,6 +62,16 @@ class Diary:
         spans = sorted(self.boots.values())
         return [(before[1], after[0]) for before, after in itertools.pairwise(spans)]
 
+    @property
+    def doubled_until_s(self) -> float:
+        """The last time that two starts of the agent ran at once, for longer than the errors of timing explain."""
+        until_s = reached_s = -math.inf
+        for first_s, last_s in sorted(self.boots.values()):
+            if min(last_s, reached_s) - first_s > 2 * WORST_TIME_ERROR_S:
+                until_s = max(until_s, min(last_s, reached_s))
+            reached_s = max(reached_s, last_s)
+        return until_s
+
 
 class Evidence:
     """Nodes are numbered in the plan's order. `start` and `end` of a camera's window allow for the clock's error."""
@@ -69,7 +79,7 @@ class Evidence:
     def __init__(self, plan: Plan, *, simulated: bool = False, prediction: Prediction | None = None) -> None:
         self.plan = plan
         self.prediction = prediction or Prediction(plan)
-        self.survey = SurveyLog(self.prediction.sense_m)
+        self.survey = SurveyLog(self.prediction.sense_m, plan.site.obstacles)
         self.diaries = [Diary() for _ in plan.nodes]
         self.looks = Table("node start end frames blank")
         self.marks = Table("node start end marker frames bearing size spread")
@@ -96,12 +106,18 @@ class Evidence:
                 self._add_event(record)
             elif (node := self._number.get(record.node)) is None:
                 self.counts["unknown_node"] += 1
-            elif record.time_s is None:
-                continue  # The log's reader has counted it.
-            elif record.error_s > WORST_TIME_ERROR_S:
-                self.counts["poorly_timed"] += 1
             else:
-                self._add_reading(node, record.time_s, record)
+                self._admit(node, record)
+
+    def _admit(self, node: int, reading: Reading) -> None:
+        if isinstance(reading.body, Status):  # The label holds whenever it was sent.
+            self.diaries[node].replayed |= reading.body.replayed
+        if reading.time_s is None or isinstance(reading.body, Overflow):
+            return  # The log's reader has counted it. A spool's notes have a boot id of their own, and are no restart.
+        if reading.error_s > WORST_TIME_ERROR_S:
+            self.counts["poorly_timed"] += 1
+        else:
+            self._add_reading(node, reading.time_s, reading)
 
     def _add_event(self, record: Event) -> None:
         if record.kind not in events.KINDS:
@@ -138,10 +154,8 @@ class Evidence:
                 diary.health = time_s, body
         elif isinstance(body, Position):
             self.fixes.append((node, time_s, body.lon, body.lat, body.error_m))
-        elif isinstance(body, Status):
-            diary.replayed |= body.replayed
-            if body.state == "stopped":
-                diary.stopped_s = max(diary.stopped_s, time_s)
+        elif isinstance(body, Status) and body.state == "stopped":
+            diary.stopped_s = max(diary.stopped_s, time_s)
 
     def _add_sightings(self, node: int, start_s: float, end_s: float, body: Sightings) -> None:
         self.looks.append((node, start_s, end_s, body.frames, body.blank))

@@ -8,9 +8,9 @@ from typing import Literal
 import numpy as np
 
 from validation.evidence import Diary, Evidence
-from validation.observations import MIN_FRAMES, groups
+from validation.observations import MIN_FRAMES, Observations, groups
 from validation.radio import Beacons, Period
-from validation.report import NodeState
+from validation.report import Criterion, NodeState
 from validation.words import count, some
 
 MOSTLY_BLANK = 0.9
@@ -108,6 +108,17 @@ def _blindness(diary: Diary, looks: np.ndarray, recent: np.ndarray, saw_a_marker
         if frames >= MIN_FRAMES and _blank(some_looks):
             return (f"{blank:,} of its{when} {count(frames, 'frame')} show nothing: a covered lens, or darkness.",)
     return ()
+
+
+def shared_ids(evidence: Evidence, observations: Observations) -> list[Criterion]:
+    """Two agents under one id pool their sightings and links. One that was gone before the survey does no harm."""
+    since_s = observations.visits[0].start_s if observations.visits else -np.inf
+    diaries = zip(evidence.prediction.ids, evidence.diaries, strict=True)
+    names = [name for name, diary in diaries if diary.doubled_until_s > since_s]
+    if not names:
+        return []
+    detail = f"Two agents reported at the same time as {some(names)}, so their evidence cannot be told apart."
+    return [Criterion(name="node ids", outcome="unmeasured", basis="unmeasured", detail=detail)]
 
 
 def remarks(diary: Diary) -> tuple[str, ...]:

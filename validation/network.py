@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
@@ -62,7 +63,21 @@ def judge_network(
     mostly_judged = 2 * judged.sum() >= len(judged) and judged[-2:].any()
     outcome, detail = _connectivity(network, links, split[judged], bool(mostly_judged))
     criteria = (_criterion("connectivity", outcome, detail), *_limits(asked, ids, links))
+    if period and len(ids) > 1:
+        criteria = tuple(_over(period, each) for each in criteria)
     return NetworkResult(links, network, hops, criteria)
+
+
+def _over(period: Period, criterion: Criterion) -> Criterion:
+    """A check that holds says what time it leaves out, and waits if it has held too briefly."""
+    if criterion.outcome not in ("pass", "marginal"):
+        return criterion
+    late = f" Not judged: {period.late_s:,.0f} s of the survey, before the last node came up."
+    late *= period.late_s >= period.span_s
+    if not period.short_by_s:
+        return _criterion(criterion.name, criterion.outcome, criterion.detail + late)
+    detail = f"All nodes have run together too briefly: it takes {math.ceil(period.short_by_s):,} s more of beacons."
+    return _criterion(criterion.name, "unmeasured", detail + late)
 
 
 def _criterion(name: str, outcome: Outcome, detail: str) -> Criterion:

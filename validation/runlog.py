@@ -37,6 +37,7 @@ LOG_NAME = "log.jsonl"
 MAX_LOG_BYTES = 50_000_000_000
 MAX_LINE_BYTES = 20_000_000
 _HEADER_MARK = re.compile(rb'"format": ?"fieldnet-run/')
+_SIMULATED_END = b',"simulated":true}\n'  # Of each line of a simulated run, so that a copied line keeps the label.
 
 
 class Header(Model):
@@ -98,7 +99,7 @@ class RunLog:
         return None if self.header.plan is None else Plan.from_json(self.header.plan, self.path)
 
     def reader(self) -> Reader:
-        return Reader(self.path, self._start, self.header.started_s)
+        return Reader(self.path, self._start, self.header.started_s, self.header.simulated)
 
     def event(self, kind: str, data: dict[str, Any], time_s: float | None = None) -> Event:
         event = Event(kind, time.time() if time_s is None else time_s, data)
@@ -123,6 +124,8 @@ class RunLog:
     def append(self, records: Iterable[Record], *, sync: bool = True) -> None:
         """When this returns, the records are on the disk. A line that an earlier writer left torn is closed first."""
         lines = [to_line(record) for record in records]
+        if self.header.simulated:
+            lines = [line.removesuffix(b"}\n") + _SIMULATED_END for line in lines]
         if any(len(line) >= MAX_LINE_BYTES for line in lines):
             raise InputError(f"a record is over {MAX_LINE_BYTES / 1e6:g} MB", "Add it in parts", path=self.path)
         data = b"".join(lines)
@@ -143,8 +146,8 @@ class Reader:
     before the run began. What it and the collector left out is in `counts`.
     """
 
-    def __init__(self, path: Path, offset: int, started_s: float) -> None:
-        self._path, self._started_s = path, started_s
+    def __init__(self, path: Path, offset: int, started_s: float, simulated: bool = False) -> None:
+        self._path, self._started_s, self._simulated = path, started_s, simulated
         self.offset = offset
         self._seen: defaultdict[tuple[str, str], Ranges] = defaultdict(Ranges)
         self._given_up: list[tuple[str, messages.Gap]] = []
@@ -160,23 +163,25 @@ class Reader:
                 if line[-1] != 10 and len(line) < MAX_LINE_BYTES:
                     self._torn = True
                     return
-                self.offset += len(line)
+                if not self._simulated and line.endswith(_SIMULATED_END):
+                    raise self._mixed("a simulated line is in this log from the field")
                 try:
                     record = parse_line(line)
                 except ValueError:
                     if _HEADER_MARK.search(line):
-                        self.offset -= len(line)
-                        raise InputError(
-                            f"a second log is joined on at byte {self.offset:,}, and runs cannot be mixed",
-                            "Keep each log in a folder of its own",
-                            path=self._path,
-                        ) from None
+                        raise self._mixed("a second log is joined on") from None
+                    self.offset += len(line)
                     self._counts["damaged"] += bool(line.strip())
                     continue
+                self.offset += len(line)
                 if isinstance(record, Junk):
                     self._counts[record.reason] += record.number
                 elif isinstance(record, Event) or self._admit(record):
                     yield record
+
+    def _mixed(self, what: str) -> InputError:
+        cause = f"{what} at byte {self.offset:,}, and runs cannot be mixed"
+        return InputError(cause, "Keep each log in a folder of its own", path=self._path)
 
     def _admit(self, reading: Reading) -> bool:
         if reading.seq and not self._seen[reading.node, reading.boot].add(reading.seq, reading.seq):

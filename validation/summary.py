@@ -11,7 +11,7 @@ from validation.events import Rule
 from validation.fleet import Condition, View
 from validation.report import Coverage, Criterion, Finding, NodeResult, Outcome, Stop, Verdict
 from validation.statistics import first_round
-from validation.words import count, percent, some
+from validation.words import count, level, percent, some
 
 MOST_FINDINGS_ACTED_ON = 8
 
@@ -85,7 +85,7 @@ def actions(
     elif outcome["nodes"] == "unmeasured" and coverage.covered + coverage.missed:
         steps.append("Check each camera that is in doubt, and show it a marker in good light while the collector runs.")
     if outcome["connectivity"] == "unmeasured" and not silent:
-        steps.append("Keep collecting with all nodes running: the links need at least half a minute of beacons.")
+        steps.append("Keep collecting with all nodes running: the links need more beacons.")
     if outcome["connectivity"] == "marginal":
         steps.append("Shorten the marginal links that the network depends on, or add a relay beside them.")
     if "coverage" in outcome and outcome["coverage"] != "pass":
@@ -94,6 +94,8 @@ def actions(
         places = [stop for stop in visited if stop.checkpoint.kind == "required" and stop.state != "covered"]
         if names := [stop.checkpoint.id for stop in places if (stop.state == "missed") == bool(state)]:
             steps.append(f"{verb} each required place that is not shown covered: {some(names)}.")
+    if "node ids" in outcome:
+        steps.insert(0, "Find the Pis that share an id, deploy each its own, and survey in a new run.")
     if "survey" in outcome:
         steps.append("Copy the log again from the base station, or survey in a new run.")
     for name, result in outcome.items():
@@ -139,15 +141,15 @@ def _survey_steps(coverage: Coverage, visited: Sequence[Stop]) -> Iterator[str]:
 def method(rule: Rule, acceptance: float, marker_side_m: float | None) -> tuple[str, ...]:
     allowed = first_round(rule)[0]
     spare = "cannot pass by itself" if allowed < 0 else f"passes with at most {allowed} missed"
-    changed = f" The survey was designed for {percent(rule.acceptance)}." if acceptance != rule.acceptance else ""
+    changed = f" The survey was designed for {level(rule.acceptance)}." if acceptance != rule.acceptance else ""
     size = f" By its apparent size, the marker was about {marker_side_m:.2g} m wide" if marker_side_m else ""
     size += "; smaller targets were not tested." if marker_side_m else ""
     return (
         f"Random checkpoints were drawn uniformly, with seed {rule.seed}, from the {percent(rule.promised_share)} of "
         "the ground that the plan covers. The rest counts as missed without a visit. Weak and required places are "
         "kept out of the statistics.",
-        f"Coverage passes when its lower bound reaches {percent(acceptance)} and fails when its upper bound is below "
-        f"that.{changed} Each bound is exact (Clopper-Pearson) and holds at {percent(rule.confidence)} confidence "
+        f"Coverage passes when its lower bound reaches {level(acceptance)} and fails when its upper bound is below "
+        f"that.{changed} Each bound is exact (Clopper-Pearson) and holds at {level(rule.confidence)} confidence "
         f"however many checkpoints are added. The first round of {rule.sample_size} {spare}; later rounds share the "
         "risk that it leaves. A checkpoint that is skipped, pending or disputed counts as missed in the lower bound "
         "and as covered in the upper.",

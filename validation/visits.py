@@ -7,6 +7,8 @@ from collections import defaultdict
 from dataclasses import dataclass
 
 import numpy as np
+import shapely
+from shapely.geometry.base import BaseGeometry
 
 from validation.events import MAX_CHECKPOINTS, Checkpoint, Event, Lifted, Placed, Rule, Skipped, Survey, Taped, Track
 
@@ -32,7 +34,8 @@ class Visit:
 class SurveyLog:
     """All surveys of a run are one survey: the first rule holds, and no checkpoint is ever dropped."""
 
-    def __init__(self, sense_m: float) -> None:
+    def __init__(self, sense_m: float, obstacles: BaseGeometry) -> None:
+        self._obstacles = obstacles
         self._farthest_m = FARTHEST_STAY * sense_m
         self.rule: Rule | None = None
         self.checkpoints: dict[str, Checkpoint] = {}
@@ -96,8 +99,14 @@ class SurveyLog:
             fixes = np.unique(np.array([fix for part in parts for fix in part.fixes]).reshape(-1, 3), axis=0)
             error_m = min(max(part.error_m for part in parts), self._farthest_m)
             for checkpoint in self.checkpoints.values():
-                visits += _stays(checkpoint, marker, fixes, error_m)
+                stays = _stays(checkpoint, marker, fixes, error_m)
+                visits += [stay for stay in stays if not self._is_walled_off(stay, checkpoint)]
         return sorted(visits, key=lambda visit: visit.start_s)
+
+    def _is_walled_off(self, stay: Visit, checkpoint: Checkpoint) -> bool:
+        """Other cameras see the far side of a wall. A stay that seems to be inside the wall is the track's error."""
+        between = shapely.LineString([(stay.x, stay.y), (checkpoint.x, checkpoint.y)])
+        return self._obstacles.intersects(between) and not shapely.intersects_xy(self._obstacles, stay.x, stay.y)
 
 
 def _stays(checkpoint: Checkpoint, marker: int, fixes: np.ndarray, error_m: float) -> list[Visit]:

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 
 from planner.check.rules import some
 
-__all__ = ["count", "metres", "percent", "some", "some_pairs"]
+__all__ = ["count", "level", "metres", "percent", "some", "some_pairs"]
 
 
 def count(number: int, noun: str) -> str:
@@ -18,13 +18,25 @@ def count(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
-def percent(share: float) -> str:
-    """Rounded down, so that a share just under a limit never reads as the limit.
+def percent(share: float, limit: float = 0.0) -> str:
+    """Rounded down, so that a share just under a limit never reads as the limit, and as finely as `limit` is given.
 
     >>> percent(0.94999), percent(0.95), percent(1.0)
     ('94.9 %', '95 %', '100 %')
+    >>> percent(0.95049, limit=0.9506)
+    '95.04 %'
     """
-    return f"{math.floor(share * 1000 + 1e-6) / 10:g} %"
+    digits = next((digits for digits in range(3, 6) if round(limit, digits) == limit), 6)
+    return f"{math.floor(share * 10**digits + 1e-6) / 10 ** (digits - 2):g} %"
+
+
+def level(share: float) -> str:
+    """A limit, in full.
+
+    >>> level(0.95), level(0.9506)
+    ('95 %', '95.06 %')
+    """
+    return percent(share, share)
 
 
 def metres(length_m: float) -> str:

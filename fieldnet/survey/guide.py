@@ -11,9 +11,9 @@ from fieldnet.survey.route import Step
 from fieldnet.survey.session import PATIENCE_S, Progress, Surveyor
 from planner.errors import InputError
 from validation.render.layers import failed_viewers
-from validation.render.words import listed, percent
+from validation.render.words import listed
 from validation.report import Coverage, Stop
-from validation.words import count
+from validation.words import count, percent
 
 ANSWERS = "Enter: the marker stands here | skip REASON | redo [ID] | go ID | add [N] | quit"
 SKIP_COST = "A skipped random stop counts against a pass. Making up for it takes many more stops than coming back."
@@ -40,11 +40,12 @@ def standing_text(stops: Sequence[Stop], coverage: Coverage) -> str:
     """How the survey stands, and what it still needs."""
     states = Counter(stop.state for stop in stops)
     tally = ", ".join(f"{number} {state}" for state, number in sorted(states.items()))
-    level = percent(coverage.acceptance)
+    shares = coverage.acceptance, coverage.lower_bound, coverage.upper_bound
+    level, lower, upper = (percent(share, coverage.acceptance) for share in shares)
     if coverage.lower_bound >= coverage.acceptance:
-        outlook = f"At least {percent(coverage.lower_bound)} of the ground is covered, and {level} is needed"
+        outlook = f"At least {lower} of the ground is covered, and {level} is needed"
     elif coverage.upper_bound < coverage.acceptance:
-        outlook = f"At most {percent(coverage.upper_bound)} of the ground is covered, and {level} is needed"
+        outlook = f"At most {upper} of the ground is covered, and {level} is needed"
     elif coverage.still_needed is None:
         outlook = f"No number of further stops can show {level} coverage"
     else:

@@ -30,7 +30,8 @@ def add_track(
     `offset_s` is added to its times. Without `error_m`, the error is what nine in ten fixes state. A dry run shows the
     track to `surveyor.live` alone, which should then be thrown away.
     """
-    evidence, trial = surveyor.live.evidence, SurveyLog(surveyor.live.plan.requirements.primary.sense_m)
+    evidence = surveyor.live.evidence
+    trial = SurveyLog(evidence.prediction.sense_m, evidence.plan.site.obstacles)
     trial.add(surveyor.survey, 0)
     span_s = surveyor.log.header.started_s, max(surveyor.clock(), *(diary.last_s for diary in evidence.diaries))
     track = _read(path, evidence.plan, span_s, surveyor.marker, offset_s, error_m)

@@ -26,8 +26,8 @@ def _measured(report: Report) -> list[Figure]:
     judged, links = coverage.covered + coverage.missed, planned.total() - planned["unmeasured"]
     heard = any(link.state != "unmeasured" for link in report.links)
     values = {
-        "Ground covered, at least": judged and percent(coverage.lower_bound),
-        "Ground covered, at most": judged and percent(coverage.upper_bound),
+        "Ground covered, at least": judged and percent(coverage.lower_bound, coverage.acceptance),
+        "Ground covered, at most": judged and percent(coverage.upper_bound, coverage.acceptance),
         "Random checkpoints covered": judged and f"{coverage.covered:,} of {judged:,}",
         "Nodes working": f"{sum(node.state == 'live' for node in report.nodes):,} of {len(report.nodes):,}",
         "Planned links that work": links and f"{planned['good'] + planned['marginal']:,} of {links:,}",
@@ -52,9 +52,9 @@ def _predicted(report: Report) -> list[Figure]:
         "Ground covered as planned": percent(report.coverage.predicted_share),
         "Ground covered as built": percent(report.as_built.predicted_share),
         "Planned links": f"{sum(link.planned for link in report.links):,}",
-        "Sensors": f"{report.plan.summary.sensors:,}",
-        "Relays": f"{report.plan.summary.relays:,}",
-        "Ground to be seen": f"{report.plan.summary.ground_m2:,.0f} m²",
+        "Sensors": f"{sum(node.role == 'sensor' for node in report.nodes):,}",
+        "Relays": f"{sum(node.role == 'relay' for node in report.nodes):,}",
+        "Ground to be seen": f"{report.plan.site.ground.area:,.0f} m²",
     }
     return [Figure(name, value, "predicted") for name, value in values.items()]
 

@@ -13,7 +13,7 @@ from markupsafe import Markup, escape
 from validation.render import words
 from validation.render.drawing import node_key, stop_key
 from validation.render.tables import MAX_ROWS, tone
-from validation.words import count
+from validation.words import count, level
 
 TEMPLATES = Path(__file__).parent / "templates"
 
@@ -25,7 +25,9 @@ def environment(*folders: Path) -> jinja2.Environment:
         loader=loader, autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
     helpers = (words.percent, words.metres, words.duration, words.moment, words.listed, words.capital)
-    pages.filters.update({helper.__name__: helper for helper in (*helpers, tone, node_key, stop_key, _sha256, _prose)})
+    pages.filters.update(
+        {helper.__name__: helper for helper in (*helpers, level, tone, node_key, stop_key, _sha256, _prose)}
+    )
     pages.filters["counted"] = count
     pages.globals.update(MAX_ROWS=MAX_ROWS, source=lambda name: loader.get_source(pages, name)[0])
     return pages

@@ -10,8 +10,8 @@ from validation import words
 UNMEASURED = "unmeasured"
 
 
-def percent(share: float | None) -> str:
-    return UNMEASURED if share is None else words.percent(share)
+def percent(share: float | None, limit: float = 0.0) -> str:
+    return UNMEASURED if share is None else words.percent(share, limit)
 
 
 def metres(length_m: float | None) -> str:
