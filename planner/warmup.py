@@ -38,5 +38,5 @@ def warm_up(say: Callable[[str], None] = print, with_search: bool = True) -> flo
         if with_search:
             from planner.search import solve
 
-            solve(site, requirements, Options(effort=0.01), Control())
+            solve(site, requirements, Options(effort=0.001), Control())
     return time.monotonic() - started if compiling.seen else 0.0
