@@ -1,6 +1,7 @@
 """Other solvers on the planner's own cover matrices, for planner_targets.py.
 
-They get the easier problem: sample points rather than all the ground, no radio links and no separation.
+They get the easier problem: the matrix's rows rather than all the ground, with no radio links and no separation. So
+each result is given with the share of the ground that it truly covers.
 """
 
 import math
@@ -8,6 +9,7 @@ import multiprocessing
 import tempfile
 import time
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -16,41 +18,66 @@ from planner_runs import SHARED, run_plan
 from scipy import sparse
 
 from planner.mission import load_mission
+from planner.picture import percent_down
 from planner.search import partial, whole
+from planner.search.best import Best
+from planner.search.bound import area_bound
+from planner.search.chain import Chain
 from planner.search.clock import Clock
 from planner.search.cover import Cover, lattice
 from planner.search.improve import candidates
 from planner.search.places import Places
-from planner.search.start import NO_NODES, coarse_places
+from planner.search.start import NO_NODES, first_layout
+from planner.search.state import State
 from planner.search.task import Task
 from planner.solution import Control
 
+START_UP_S = 1.5  # For a solver's process to import and load its model.
 
-def cover_matrix(site: Path, row: dict[str, Any], fine: bool) -> sparse.csc_array:
-    """The matrix that the search starts on, or one with a ninth of its columns and about a quarter of its rows."""
+
+def task_of(site: Path, row: dict[str, Any]) -> Task:
     asked = {"k": row["k"], "sense_m": row["sense"], "radio_m": row["radio"], "coverage": row["coverage"]}
-    mission, rng = load_mission(site, {key: float(value) for key, value in asked.items()}), np.random.default_rng(0)
-    request = mission.requirements
-    spare_m2 = (1 - request.coverage) * mission.site.ground.area
-    task = Task(mission.site, request, request.primary, mission.site.demand(request.primary.k), (), spare_m2)
-    mode, places = whole if request.coverage == 1 else partial, Places(task)
-    spots = candidates(task, places, math.inf, rng)[0] if fine else coarse_places(task, places, rng)
-    rows = mode.rows(task, 0, rng) if fine else lattice(task, 16, 64, rng)
-    cover = Cover(task, spots, NO_NODES, rows, Clock(Control()))
-    grid, side = cover.matrix.grid, 2 * task.grid.span + 1
+    mission = load_mission(site, {key: float(value) for key, value in asked.items()})
+    site_model, request = mission.site, mission.requirements
+    spare_m2 = (1 - request.coverage) * site_model.ground.area
+    return Task(site_model, request, request.primary, site_model.demand(request.primary.k), (), spare_m2)
+
+
+def search_cover(task: Task) -> Cover:
+    """The matrix that the search explores. For full cover it has the witness rows of a short search."""
+    rng, places, mode = np.random.default_rng(0), Places(task), partial if task.spare_m2 else whole
+    clock = Clock(Control(), length=12)
+    start = first_layout(task, places, rng, clock)
+    spots, few = candidates(task, places, math.inf, rng)
+    cover = Cover(task, spots, start, mode.rows(task, len(start), rng), clock)
+    if mode is whole:
+        whole.explore(Chain(State(cover, rng), places, few, Best(task)), clock)
+    return cover
+
+
+def thin_cover(task: Task) -> Cover:
+    """Places a quarter of the radius apart, and rows a seventh."""
+    rng = np.random.default_rng(0)
+    return Cover(
+        task, Places(task).spread(task.radius_m / 4, rng), NO_NODES, lattice(task, 13, 64, rng), Clock(Control())
+    )
+
+
+def as_sparse(cover: Cover) -> sparse.csc_array:
+    grid, side = cover.matrix.grid, 2 * cover.matrix.grid.span + 1
     tiles = (np.arange(side)[:, None] - grid.span) * grid.nx + np.arange(side) - grid.span
-    offsets = (tiles.reshape(-1, 1) * 64 * grid.words + np.arange(64 * grid.words)).ravel()
-    masks = cover.columns.masks.reshape(len(spots), -1)
+    offsets = (tiles.reshape(-1, 1) * 64 * grid.words + np.arange(64 * grid.words)).ravel().astype(np.int32)
+    masks = cover.columns.masks.reshape(len(cover.columns.x), -1)
     columns = [
-        (offsets[np.unpackbits(mask.view(np.uint8), bitorder="little") > 0] + tile * 64 * grid.words).astype(np.int32)
-        for mask, tile in zip(masks, cover.columns.tile, strict=True)
+        offsets[np.unpackbits(mask.view(np.uint8), bitorder="little") > 0] + tile * 64 * grid.words
+        for mask, tile in zip(masks, cover.columns.tile.tolist(), strict=True)
     ]
     used = np.cumsum(np.bincount(indices := np.concatenate(columns)) > 0, dtype=np.int32) - 1
-    starts = np.cumsum([0, *map(len, columns)])
-    return sparse.csc_array((np.ones(len(indices)), used[indices], starts))
+    starts = np.cumsum([0, *map(len, columns)], dtype=np.int32)
+    return sparse.csc_array((np.ones(len(indices), np.int8), used[indices], starts))
 
 
-def _highs(matrix: sparse.csc_array, k: int, coverage: float, seconds: float, found: Any) -> None:
+def _highs(matrix: sparse.csc_array, k: int, coverage: float, seconds: float, counts: Any) -> None:
     import highspy
 
     solver, (rows, columns) = highspy.Highs(), matrix.shape
@@ -62,60 +89,67 @@ def _highs(matrix: sparse.csc_array, k: int, coverage: float, seconds: float, fo
     lower = np.append(np.full(rows, float(k)), -math.floor((1 - coverage) * rows))[: matrix.shape[0]]
     solver.addRows(len(lower), lower, np.full(len(lower), np.inf), 0, nothing, nothing, np.zeros(0))
     is_node = np.arange(count) < columns
-    upper = np.where(is_node, float(k), 1.0)
-    solver.addCols(count, is_node * 1.0, np.zeros(count), upper, matrix.nnz, matrix.indptr, matrix.indices, matrix.data)
+    entries = matrix.nnz, matrix.indptr, matrix.indices, matrix.data.astype(float)
+    solver.addCols(count, is_node * 1.0, np.zeros(count), np.where(is_node, float(k), 1.0), *entries)
     solver.changeColsIntegrality(count, np.arange(count), np.ones(count, np.uint8))
-    solver.cbMipImprovingSolution.subscribe(
-        lambda event: setattr(found, "value", event.data_out.objective_function_value)
-    )
+
+    def keep(event: Any) -> None:
+        np.frombuffer(counts)[:] = np.asarray(event.data_out.mip_solution)[:columns]
+
+    solver.cbMipImprovingSolution.subscribe(keep)
     solver.run()
 
 
-def _spopt(matrix: sparse.csc_array, seconds: float, found: Any) -> None:
+def _spopt(matrix: sparse.csc_array, k: int, coverage: float, seconds: float, counts: Any) -> None:
     import pulp
     from spopt.locate import LSCP
 
     model = LSCP.from_cost_matrix(2.0 - matrix.toarray(), 1.5)
     model.solve(pulp.PULP_CBC_CMD(msg=False, timeLimit=seconds), results=False)
     if model.problem.sol_status > 0:
-        found.value = model.problem.objective.value()
+        counts[:] = [variable.value() or 0 for variable in model.fac_vars]
 
 
-def _killed_after(seconds: float, solver: Callable[..., None], *arguments: Any) -> str:
-    """The best count that a solver reports in time. Solvers overrun their limits, so it runs in its own process."""
-    context = multiprocessing.get_context("spawn")
-    found = context.Value("d", 0.0, lock=False)
-    process = context.Process(target=solver, args=(*arguments, found))
+def rival(solver: Callable[..., None], cover: Cover, seconds: float, patience_s: float) -> str:
+    """The nodes and true cover of a solver's best answer. Solvers overrun their limits, so each has its own process."""
+    task, columns, context = cover.task, cover.columns, multiprocessing.get_context("spawn")
+    counts = context.RawArray("d", len(columns.x))
+    process = context.Process(
+        target=solver, args=(as_sparse(cover), task.kind.k, task.requirements.coverage, seconds, counts)
+    )
     process.start()
-    process.join(seconds)
+    process.join(patience_s)
     process.kill()
-    return f"{found.value:.0f}" if found.value else "none"
+    chosen = np.repeat(np.arange(len(columns.x)), np.frombuffer(counts).round().astype(int))
+    if not len(chosen):
+        return "none"
+    if len(chosen) > 15 * area_bound(task, task.spare_m2):  # A trivial first answer, and slow to check.
+        return f"{len(chosen)}"
+    layout = np.column_stack([columns.x[chosen], columns.y[chosen], np.zeros((len(chosen), 2))])
+    return f"{len(chosen)} ({percent_down(1 - task.gaps(layout).area_m2 / task.area.area)})"
 
 
-def highs_nodes(site: Path, row: dict[str, Any]) -> str:
-    """'on the same matrix / on the thinner one', side by side on a core each. Building the matrix is not timed."""
-    from concurrent.futures import ThreadPoolExecutor
-
-    seconds, k, coverage = float(row["seconds"]), int(row["k"]), float(row["coverage"])
-    matrices = [cover_matrix(site, row, fine) for fine in (True, False)]
+def highs_results(site: Path, row: dict[str, Any]) -> dict[str, str]:
+    """On the search's matrix and on a thin one, side by side on a core each. Building a matrix is not timed."""
+    seconds = float(row["seconds"])
+    covers = {"HiGHS, same matrix": search_cover(task_of(site, row)), "HiGHS, thin": thin_cover(task_of(site, row))}
     with ThreadPoolExecutor(2) as pool:
-        counts = pool.map(lambda matrix: _killed_after(seconds + 2, _highs, matrix, k, coverage, seconds), matrices)
-        return " / ".join(counts)
+        found = pool.map(lambda cover: rival(_highs, cover, seconds, seconds + START_UP_S), covers.values())
+        return dict(zip(covers, found, strict=True))
 
 
 def open_grid_table(seconds: float = 15) -> list[dict[str, Any]]:
-    """k = 1 with radios out of the way. spopt needs a dense matrix, so the rivals get the thinner one."""
+    """k = 1 with radios out of the way. spopt builds a dense model, so the rivals get the thin matrix."""
     site = SHARED / "sites" / "grid50_e00_g0.map"
-    matrix = cover_matrix(site, {"k": 1, "sense": 6, "radio": 100, "coverage": 1}, fine=False)
+    cover = thin_cover(task_of(site, {"k": 1, "sense": 6, "radio": 100, "coverage": 1}))
     with tempfile.TemporaryDirectory() as folder:
         flags = ["--k=1", "--sense=6", "--radio=100", f"--time-limit={seconds}"]
         search = run_plan(site, Path(folder) / "plan.json", flags)
-    table = [{"Solver": "search", "Nodes": search.report["nodes"], "Wall s": f"{search.wall_s:.0f}"}]
-    for name, patience_s, solver in [
-        ("HiGHS", seconds + 2, (_highs, matrix, 1, 1.0, seconds)),
-        ("spopt LSCP with CBC", 600, (_spopt, matrix, seconds)),
+    results = [("search", f"{search.report['nodes']} ({percent_down(search.report['covered_share'])})", search.wall_s)]
+    for name, solver, patience_s in [
+        ("HiGHS", _highs, seconds + START_UP_S),
+        ("spopt LSCP, CBC", _spopt, 10 * seconds),
     ]:
         started = time.monotonic()
-        table.append({"Solver": name, "Nodes": _killed_after(patience_s, *solver)})
-        table[-1]["Wall s"] = f"{time.monotonic() - started:.0f}"
-    return table
+        results.append((name, rival(solver, cover, seconds, patience_s), time.monotonic() - started))
+    return [{"Solver": name, "Nodes (true cover)": found, "Wall s": f"{wall_s:.0f}"} for name, found, wall_s in results]

@@ -15,7 +15,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from planner_rivals import highs_nodes, open_grid_table
+from planner_rivals import highs_results, open_grid_table
 from planner_runs import SHARED, markdown, run_plan
 
 from planner.warmup import warm_up
@@ -58,7 +58,7 @@ def main() -> int:
                     "Below target": f"{100 * savings[-1]:.1f} %",
                     "Bound": search.report["lower_bound"],
                     "Greedy": greedy.report["nodes"],
-                    **({"HiGHS": highs_nodes(site, row)} if arguments.rivals else {}),
+                    **(highs_results(site, row) if arguments.rivals else {}),
                     "Judge": "ok" if accepted else "REFUSED",
                 }
             )

@@ -88,7 +88,8 @@ def actions(
         steps.append("Keep collecting with all nodes running: the links need more beacons.")
     if outcome["connectivity"] == "marginal":
         steps.append("Shorten the marginal links that the network depends on, or add a relay beside them.")
-    if "coverage" in outcome and outcome["coverage"] != "pass":
+    mend_first = any(result == "fail" for name, result in outcome.items() if name in ("nodes", "connectivity"))
+    if "coverage" in outcome and outcome["coverage"] != "pass" and not mend_first:
         steps += _survey_steps(coverage, visited)
     for state, verb in (("missed", "Give it more cameras, then redo"), (None, "Visit")):
         places = [stop for stop in visited if stop.checkpoint.kind == "required" and stop.state != "covered"]

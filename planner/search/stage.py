@@ -24,7 +24,7 @@ from planner.site import Floats
 from planner.solution import Control
 
 GRACE_S = 1.0  # Past the time limit, for a first valid layout.
-FINISH_S_A_NODE = 0.0006  # Kept back for the last check and the files.
+FINISH_S, FINISH_S_A_NODE = 0.4, 0.0004  # Kept back for the last check and the files.
 
 
 @dataclass
@@ -82,7 +82,7 @@ def _improved(
     best.offer(first, task.gaps(first).area_m2)
     outcome = Outcome(first, best.short_m2, area_bound(task, bound_spare_m2), first_valid_s=time.monotonic() - started)
     if options.method != "greedy" and len(first) > (outcome.bound if task.budget is None else 0):
-        early = replace(control, deadline=control.deadline + GRACE_S / 4 - FINISH_S_A_NODE * len(first))
+        early = replace(control, deadline=control.deadline - FINISH_S - FINISH_S_A_NODE * len(first))
         search = Search(best, places, options, early, bound_spare_m2)
         search.run(explore=options.scheduler is None or task.budget is not None)
         outcome.short_m2, outcome.ending = best.short_m2, search.ending
