@@ -26,7 +26,7 @@ def empty_folder(cli, tmp_path, monkeypatch):
 
 def test_init_writes_every_example_that_the_manual_names(cli):
     named = {name for page in PAGES for name in re.findall(r"examples/[\w./-]*\w", page.read_text())}
-    assert ROOM in named
+    assert "examples/campus/campus.geojson" in named
     assert [name for name in named if not Path(name).exists()] == []
     Path(ROOM).write_text("mine")
     assert cli("init", "--examples", "--json").json["written"] == []
