@@ -34,7 +34,6 @@ class Outcome:
     bound: int
     bound_places: int | None = None  # The candidates that the bound is over; None if it holds for any placement.
     ending: str = "first valid plan"
-    first_valid_s: float = 0.0
     curve: dict[int, float] = field(default_factory=dict)
 
 
@@ -80,7 +79,7 @@ def _improved(
     first = start(task, places, np.random.default_rng(options.seed), patient, seed)
     best = Best(task, announce)
     best.offer(first, task.gaps(first).area_m2)
-    outcome = Outcome(first, best.short_m2, area_bound(task, bound_spare_m2), first_valid_s=time.monotonic() - started)
+    outcome = Outcome(first, best.short_m2, area_bound(task, bound_spare_m2))
     if options.method != "greedy" and len(first) > (outcome.bound if task.budget is None else 0):
         early = replace(control, deadline=control.deadline - FINISH_S - FINISH_S_A_NODE * len(first))
         search = Search(best, places, options, early, bound_spare_m2)
