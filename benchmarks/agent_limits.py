@@ -33,7 +33,7 @@ from fieldnet.deploy.bundle import build_zipapp
 from tests.agent.scenes import frame_with_marker
 from tests.collect.rig import install, mosquitto, process, readings
 from tests.support import free_port
-from validation.runlog import RunLog
+from validation.log.runlog import RunLog
 
 SIZE_PX = (2592, 1944)
 CROWD = 20

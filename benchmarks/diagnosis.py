@@ -19,18 +19,18 @@ from pathlib import Path
 import numpy as np
 import shapely
 
-from fieldnet.cli.output import table
 from fieldnet.repair import plan_repair
 from fieldnet.resources import bundled
 from fieldnet.sim.faults import FORMS, Fault, parse_fault
 from fieldnet.sim.run import simulate
 from planner.errors import FieldnetError
-from planner.generate import generate_cells, site_of
 from planner.mission import load_mission
 from planner.plan import Plan
 from planner.request import Options, Requirements, SensorType
 from planner.site import sample_points
 from planner.solve import make_plan
+from planner.study.generate import generate_cells, site_of
+from planner.support.columns import table
 from validation.report import Report
 from validation.validate import judge_run
 

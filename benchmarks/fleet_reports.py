@@ -25,7 +25,7 @@ from agent.messages import Heard, Links, Marker, Position, Sightings
 from agent.node import Agent, settle
 from fieldnet.collect.credentials import Credentials
 from tests.collect.rig import mosquitto, numbers_in_file, process
-from validation.runlog import RunLog
+from validation.log.runlog import RunLog
 
 SIGHTINGS = Sightings(1.5, 4, (Marker(7, 4, 123.45, 2.5, 0.1),))
 LINKS = Links(10.0, 20, tuple(Heard(f"s{number:04}", 19, 20, -61.5) for number in range(10)))

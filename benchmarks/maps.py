@@ -7,11 +7,11 @@ import tempfile
 import time
 from pathlib import Path
 
-from fieldnet.cli.output import table
+from planner.export.picture import draw_plan
 from planner.mission import load_mission
-from planner.picture import draw_plan
 from planner.readers import ReadOptions
 from planner.solve import solve
+from planner.support.columns import table
 
 DATA = Path(__file__).resolve().parents[2] / "shared" / "field-data"
 OUTDOOR = {"k": 3, "sense_m": 70, "radio_m": 70}

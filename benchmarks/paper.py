@@ -17,7 +17,7 @@ import tempfile
 import time
 from pathlib import Path
 
-from fieldnet.cli.output import table
+from planner.support.columns import table
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 HEADER = ("site", "method", "nodes", "reference", "redundancy", "by cells", "covered", "wall s", "CPU s", "judge")

@@ -17,8 +17,8 @@ import numpy as np
 from planner_runs import SHARED, run_plan
 from scipy import sparse
 
+from planner.export.picture import percent_down
 from planner.mission import load_mission
-from planner.picture import percent_down
 from planner.search import partial, whole
 from planner.search.best import Best
 from planner.search.bound import area_bound
@@ -30,7 +30,7 @@ from planner.search.places import Places
 from planner.search.start import NO_NODES, first_layout
 from planner.search.state import State
 from planner.search.task import Task
-from planner.solution import Control
+from planner.support.control import Control
 
 START_UP_S = 1.5  # For a solver's process to import and load its model.
 

@@ -25,11 +25,11 @@ from planner.plan import Plan
 from planner.request import Node, Requirements, SensorType
 from planner.site import Site
 from planner.solve import plan_from_nodes
-from validation.bearings import bearing_deg
-from validation.design import design_survey
-from validation.events import Placed
-from validation.prediction import Prediction
-from validation.runlog import Event, Reading, RunLog
+from validation.evidence.bearings import bearing_deg
+from validation.evidence.prediction import Prediction
+from validation.log.events import Placed
+from validation.log.runlog import Event, Reading, RunLog
+from validation.sampling.design import design_survey
 
 START_S = 1_800_000_000.0
 WINDOWS_A_STOP = 30

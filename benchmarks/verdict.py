@@ -10,11 +10,12 @@ import argparse
 from collections import Counter
 from collections.abc import Callable
 
-from fieldnet.cli.output import progress, table
+from fieldnet.cli.output import progress
+from planner.support.columns import table
 from tests.verdict.field import Field
 from tests.verdict.study import JUST_UNDER, USERS, chance_ever, deployment, whole_verdict
-from validation.events import Rule
-from validation.statistics import checkpoints_to_add, first_round
+from validation.log.events import Rule
+from validation.sampling.bounds import checkpoints_to_add, first_round
 
 HORIZON = 1000
 VERDICTS = ("pass", "inconclusive", "fail")

@@ -13,13 +13,13 @@ from fieldnet.resources import bundled
 from fieldnet.sim.fleet import ANY_LOOPBACK_PORT
 from fieldnet.sim.run import simulate
 from planner.errors import InputError
+from planner.export.picture import draw_plan
 from planner.mission import load_mission
-from planner.picture import draw_plan
 from planner.plan import Plan, load_plan
 from planner.site import Site
 from planner.solve import make_plan
+from validation.log.runlog import LOG_NAME, RunLog
 from validation.report import Report
-from validation.runlog import LOG_NAME, RunLog
 from validation.validate import validate
 
 RESULTS = (LOG_NAME, "report.json", "report.html")

@@ -18,12 +18,12 @@ import shapely
 
 from planner.errors import FieldnetError, InputError
 from planner.export.geojson import geojson_text
-from planner.files import write_atomic
 from planner.readers.features import Drawing, Feature
 from planner.readers.frame import to_degrees, to_metres
 from planner.readers.osm import OSM_CREDIT, drawing_of
 from planner.readers.osm_file import SELECTORS, read_xml
 from planner.site import Georef
+from planner.support.files import write_atomic
 
 PUBLIC_ENDPOINT = "https://overpass-api.de/api/interpreter"
 MAX_AREA_KM2 = 25

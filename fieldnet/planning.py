@@ -12,14 +12,14 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from fieldnet.cli.output import table
 from planner.errors import InfeasibleError, InputError
-from planner.files import check_distinct, check_plan_output, write_atomic
+from planner.export.picture import draw_plan, draw_problem, percent_down
 from planner.mission import Mission
-from planner.picture import draw_plan, draw_problem, percent_down
 from planner.plan import Plan
-from planner.solution import Control
 from planner.solve import solve
+from planner.support.columns import table
+from planner.support.control import Control
+from planner.support.files import check_distinct, check_plan_output, write_atomic
 
 
 @contextmanager

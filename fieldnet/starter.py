@@ -9,8 +9,8 @@ from pathlib import Path
 from fieldnet.deploy.template import inventory_template
 from fieldnet.resources import bundled
 from planner.errors import InputError
-from planner.files import check_readable, write_atomic
-from planner.mission_file import FORMAT
+from planner.readers.mission_file import FORMAT
+from planner.support.files import check_readable, write_atomic
 
 _MISSION = """\
 # What to cover, and with what. Plan it with `fieldnet plan mission.toml`; flags override this file.

@@ -10,7 +10,8 @@ import shapely
 from numpy.typing import ArrayLike, NDArray
 
 from planner.request import Node, Requirements
-from planner.site import Floats, Site
+from planner.site import Site
+from planner.support.shapes import Floats
 
 
 def positions(nodes: Sequence[Node]) -> Floats:

@@ -12,8 +12,11 @@ import numpy as np
 import shapely
 
 from planner.errors import InputError
-from planner.files import about, check_readable
-from planner.mission_file import (
+from planner.readers.assemble import noted, zone_from
+from planner.readers.features import Feature, SiteMap
+from planner.readers.formats import read_map, read_placed
+from planner.readers.frame import shapes_of, to_metres
+from planner.readers.mission_file import (
     OPTION_KEYS,
     REQUIREMENT_KEYS,
     SENSOR_KEYS,
@@ -24,15 +27,12 @@ from planner.mission_file import (
     ZoneTable,
     read_mission_file,
 )
-from planner.readers.assemble import noted, zone_from
-from planner.readers.features import Feature, SiteMap
-from planner.readers.formats import read_map, read_placed
-from planner.readers.frame import shapes_of, to_metres
 from planner.readers.options import ReadOptions
 from planner.readers.walkable import finish
 from planner.request import Node, Options, Requirements
-from planner.schema import parse, typed_keys
 from planner.site import Site, Zone
+from planner.support.files import about, check_readable
+from planner.support.schema import parse, typed_keys
 
 _NEEDED = {"k": "--k", "sense_m": "--sense", "radio_m": "--radio"}
 MAX_OUTSIDE_M = 5_000  # A node or zone farther than this from the region is a slip, such as swapped axes.

@@ -8,10 +8,10 @@ from typing import Annotated, Any, Self
 
 from pydantic import Field, PlainSerializer, PlainValidator, model_validator
 
-from planner.files import read_json, write_atomic
 from planner.request import MAX_NODES, Node, Options, Requirements
-from planner.schema import Model, format_version, parse
 from planner.site import Site
+from planner.support.files import read_json, write_atomic
+from planner.support.schema import Model, format_version, parse
 
 FORMAT = "fieldnet-plan/1"
 

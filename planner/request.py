@@ -6,7 +6,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from planner.schema import Model
+from planner.support.schema import Model
 
 MAX_K = 20
 MAX_NODES = 50_000

@@ -10,16 +10,16 @@ from typing import Any, Literal
 
 from planner.check import Check, check_layout
 from planner.errors import InputError
-from planner.files import about, check_readable
 from planner.mission import blaming_flags, load_mission, node_from
 from planner.plan import Plan
 from planner.readers.features import counted, listed
 from planner.readers.layout import Entry, read_layout, stored_plan
 from planner.readers.options import ReadOptions
 from planner.request import Node, Requirements, SensorType
-from planner.schema import format_version, parse
 from planner.site import Site
 from planner.solve import plan_from_nodes
+from planner.support.files import about, check_readable
+from planner.support.schema import format_version, parse
 
 SAME_PLACE_M = 0.01  # Files round positions. A node this near to its place in the plan has not been moved.
 SAME_NODE_M = 0.5  # A new name this near to a standing node that the layout leaves out is taken for that node.

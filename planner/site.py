@@ -12,12 +12,12 @@ from numpy.typing import ArrayLike, NDArray
 from shapely.geometry import MultiPolygon, mapping, shape
 from shapely.geometry.base import BaseGeometry
 
+from planner.moved import keep_old_names
 from planner.request import MAX_K
+from planner.support.shapes import Floats, polygons_of, ring_segments
 
 if TYPE_CHECKING:
     import pyproj
-
-Floats = NDArray[np.float64]
 
 # no_go: must be seen, but no node may stand there.
 # water: an obstacle that does not block sight or radio: nothing to see, nowhere to stand.
@@ -25,20 +25,6 @@ Floats = NDArray[np.float64]
 # cover: ground with its own k; 0 leaves it out. Where two overlap, the later one holds.
 ZoneKind = Literal["no_go", "water", "mount", "cover"]
 MOUNT_REACH_M = 0.25  # A bracket's length: a mount drawn on a wall holds a node just off it.
-
-
-def polygons_of(geometry: BaseGeometry) -> MultiPolygon:
-    """The parts of any geometry that have an area."""
-    parts = shapely.get_parts(shapely.get_parts(geometry))
-    return MultiPolygon([part for part in parts if part.geom_type == "Polygon" and not part.is_empty])
-
-
-def ring_segments(geometry: BaseGeometry) -> Floats:
-    """Every edge of a geometry's polygons as a row x1, y1, x2, y2, with the inside on its left."""
-    rings = shapely.get_rings(shapely.get_parts(shapely.orient_polygons(polygons_of(geometry))))
-    points, ring = shapely.get_coordinates(rings, return_index=True)
-    keep = (ring[:-1] == ring[1:]) & (points[:-1] != points[1:]).any(axis=1)
-    return np.hstack([points[:-1], points[1:]])[keep]
 
 
 @dataclass(frozen=True)
@@ -166,3 +152,6 @@ def sample_points(area: BaseGeometry, count: int, rng: np.random.Generator) -> F
     outside = u + v > 1
     u, v = np.where(outside, 1 - u, u), np.where(outside, 1 - v, v)
     return a + u[:, None] * (b - a) + v[:, None] * (c - a)
+
+
+keep_old_names(__name__)

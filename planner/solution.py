@@ -2,33 +2,13 @@
 
 from __future__ import annotations
 
-import math
-import threading
-import time
-from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 from shapely.geometry.base import BaseGeometry
 
+from planner.moved import keep_old_names
 from planner.request import Node
-
-
-@dataclass
-class Control:
-    """A method's deadline (on `time.monotonic`), its stop switch, which Ctrl-C sets, and its line to the user."""
-
-    deadline: float = math.inf
-    say: Callable[[str], None] = lambda message: None
-    stop: threading.Event = field(default_factory=threading.Event)
-
-    @property
-    def remaining_s(self) -> float:
-        return 0.0 if self.stop.is_set() else max(0.0, self.deadline - time.monotonic())
-
-    def limited_to(self, seconds: float | None) -> Control:
-        """The same control, due in `seconds` at the latest."""
-        return self if seconds is None else replace(self, deadline=min(self.deadline, time.monotonic() + seconds))
 
 
 @dataclass(frozen=True)
@@ -43,3 +23,6 @@ class Solution:
     min_separation_m: float | None = None  # What the method chose, where the request left it open.
     notes: tuple[str, ...] = ()
     details: dict[str, Any] = field(default_factory=dict)
+
+
+keep_old_names(__name__)

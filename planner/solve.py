@@ -11,7 +11,8 @@ from planner.errors import FieldnetError
 from planner.plan import Plan, Summary
 from planner.request import Node, Options, Requirements
 from planner.site import Site
-from planner.solution import Control, Solution
+from planner.solution import Solution
+from planner.support.control import Control
 from planner.warmup import warm_up
 
 

@@ -13,7 +13,7 @@ from numba.core import event
 from planner.check import check_layout
 from planner.request import Node, Options, Requirements, SensorType
 from planner.site import Site
-from planner.solution import Control
+from planner.support.control import Control
 
 
 class _Compiling(event.Listener):

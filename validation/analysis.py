@@ -10,20 +10,26 @@ import numpy as np
 
 from planner.errors import InputError
 from validation import summary
-from validation.asbuilt import as_built_criterion, describe_as_built, rebuilt
-from validation.coverage import coverage_criterion, lost_survey, measure_coverage, place_criteria, unmeasurable_types
-from validation.design import make_rule
+from validation.checks.asbuilt import as_built_criterion, describe_as_built, rebuilt
+from validation.checks.coverage import (
+    coverage_criterion,
+    lost_survey,
+    measure_coverage,
+    place_criteria,
+    unmeasurable_types,
+)
+from validation.checks.network import NetworkResult, judge_network
+from validation.checks.nodes import Condition, conditions, remarks, shared_ids
+from validation.checks.stops import Judged, StopJudge, with_location
 from validation.diagnosis import Case, diagnose
 from validation.diagnosis.sight import SURELY_BLIND
-from validation.events import Rule
-from validation.evidence import Evidence
-from validation.fleet import Condition, conditions, remarks, shared_ids
-from validation.network import NetworkResult, judge_network
-from validation.observations import Observations, observe
-from validation.poses import Pose, find_poses
-from validation.radio import Beacons, Period, count_beacons, judged_period
+from validation.evidence.beacons import Beacons, Period, count_beacons, judged_period
+from validation.evidence.poses import Pose, find_poses
+from validation.evidence.sightings import Observations, observe
+from validation.evidence.tables import Evidence
+from validation.log.events import Rule
 from validation.report import Coverage, Finding, InputHash, Locating, NodeResult, Report, Stop
-from validation.stops import Judged, StopJudge, with_location
+from validation.sampling.design import make_rule
 from validation.words import some
 
 

@@ -9,12 +9,12 @@ from pathlib import Path
 import numpy as np
 
 from validation.analysis import Analysis
-from validation.events import Survey
-from validation.evidence import start_evidence
-from validation.fleet import remarks
-from validation.radio import DEFAULT_SPAN_S
+from validation.checks.nodes import remarks
+from validation.evidence.beacons import DEFAULT_SPAN_S
+from validation.evidence.tables import start_evidence
+from validation.log.events import Survey
+from validation.log.runlog import RunLog
 from validation.report import Coverage, Link, Report, Stop
-from validation.runlog import RunLog
 from validation.validate import input_hashes
 
 

@@ -13,11 +13,11 @@ from scipy.sparse.csgraph import connected_components
 from planner.errors import InputError
 from planner.links import walls_between
 from validation.analysis import Analysis
-from validation.bearings import Crossing, Rays, cross
-from validation.evidence import Evidence, read_evidence
-from validation.observations import groups, steady_bearing
-from validation.poses import Pose
-from validation.stops import rays_from
+from validation.checks.stops import rays_from
+from validation.evidence.bearings import Crossing, Rays, cross
+from validation.evidence.poses import Pose
+from validation.evidence.sightings import groups, steady_bearing
+from validation.evidence.tables import Evidence, read_evidence
 
 FORMAT = "fieldnet-locations/1"
 REACH = 1.5  # Times the sensing radius: the farthest that a camera is believed to see a thing.

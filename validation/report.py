@@ -14,10 +14,10 @@ from pydantic import PlainSerializer, PlainValidator
 from shapely.geometry import mapping, shape
 from shapely.geometry.base import BaseGeometry
 
-from planner.files import read_json, write_json
 from planner.plan import Plan
-from planner.schema import Model, format_version, parse
-from validation.events import Checkpoint
+from planner.support.files import read_json, write_json
+from planner.support.schema import Model, format_version, parse
+from validation.log.events import Checkpoint
 
 FORMAT = "fieldnet-report/1"
 

@@ -6,11 +6,12 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from validation import network, observations, radio, stops
-from validation.events import Rule
-from validation.fleet import Condition, View
+from validation.checks import network, stops
+from validation.checks.nodes import Condition, View
+from validation.evidence import beacons, sightings
+from validation.log.events import Rule
 from validation.report import Coverage, Criterion, Finding, NodeResult, Outcome, Stop, Verdict
-from validation.statistics import first_round
+from validation.sampling.bounds import first_round
 from validation.words import count, level, percent, some
 
 MOST_FINDINGS_ACTED_ON = 8
@@ -154,10 +155,10 @@ def method(rule: Rule, acceptance: float, marker_side_m: float | None) -> tuple[
         f"however many checkpoints are added. The first round of {rule.sample_size} {spare}; later rounds share the "
         "risk that it leaves. A checkpoint that is skipped, pending or disputed counts as missed in the lower bound "
         "and as covered in the upper.",
-        f"A sighting counts if a camera saw the marker in at least {observations.MIN_FRAMES} frames during the visit, "
+        f"A sighting counts if a camera saw the marker in at least {sightings.MIN_FRAMES} frames during the visit, "
         f"at a bearing within {stops.BEARING_TOLERANCE_DEG:g}° of what the errors of the two positions allow.{size}",
-        f"A link is up in a time slot if it delivers over {percent(radio.USABLE_DELIVERY)} of the beacons each way, "
-        f"and is marginal under {percent(radio.GOOD_DELIVERY)}. The network must be whole at the end and in "
+        f"A link is up in a time slot if it delivers over {percent(beacons.USABLE_DELIVERY)} of the beacons each way, "
+        f"and is marginal under {percent(beacons.GOOD_DELIVERY)}. The network must be whole at the end and in "
         f"{percent(network.REQUIRED_UPTIME)} of the slots.",
         "Predicted figures come from the map and can hold up a pass, but never grant one. The diagnosis is the "
         "simplest explanation of the evidence, and not a proof.",

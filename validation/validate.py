@@ -10,9 +10,9 @@ from pathlib import Path
 
 from planner.errors import InputError
 from validation.analysis import Analysis
-from validation.evidence import start_evidence
+from validation.evidence.tables import start_evidence
+from validation.log.runlog import LOG_NAME, RunLog, log_path
 from validation.report import InputHash, Report, load_report
-from validation.runlog import LOG_NAME, RunLog, log_path
 
 
 class _UnreadableRunError(InputError):

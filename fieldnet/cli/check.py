@@ -42,9 +42,9 @@ def check(
     as_json: JsonFlag = False,
 ) -> None:
     """Judge a layout that you made or edited, from the map alone. Exits with 1 if it falls short."""
-    from planner.files import check_distinct, check_plan_output
-    from planner.picture import draw_plan
+    from planner.export.picture import draw_plan
     from planner.review import review_layout
+    from planner.support.files import check_distinct, check_plan_output
 
     overrides = {"k": k, "sense_m": sense, "radio_m": radio, "fov_deg": fov, "coverage": coverage}
     overrides |= {"tolerance_m": tolerance, "connectivity": connectivity}
@@ -84,7 +84,7 @@ def _data(found: Check) -> dict[str, Any]:
 
 
 def _lines(found: Check) -> list[str]:
-    from planner.picture import percent_down
+    from planner.export.picture import percent_down
 
     request = found.requirements
     asked = f"a budget of {request.budget} nodes" if request.budget else f"{100 * request.coverage:g} %"

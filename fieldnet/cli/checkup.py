@@ -10,8 +10,9 @@ from typing import Annotated
 import typer
 
 from fieldnet.cli.inventory import DEFAULT_INVENTORY, InventoryOption, NodesArgument, finish, open_fleet
-from fieldnet.cli.output import JsonFlag, table
+from fieldnet.cli.output import JsonFlag
 from planner.errors import InputError
+from planner.support.columns import table
 
 app = typer.Typer()
 
@@ -91,7 +92,7 @@ def pull(
 ) -> None:
     """Fetch over SSH the readings that nodes could not deliver, and add them to a run."""
     from fieldnet.deploy.pull import pull_spools
-    from validation.runlog import RunLog
+    from validation.log.runlog import RunLog
 
     log = RunLog(run)
     with open_fleet(inventory) as fleet:

@@ -75,9 +75,9 @@ def snapshot(
 ) -> None:
     """Ask a node for one frame. No frame leaves a node in any other way."""
     from fieldnet.collect.credentials import Credentials
-    from fieldnet.collect.session import from_inventory
     from fieldnet.collect.snapshot import snapshot as take
-    from planner.files import write_atomic
+    from fieldnet.deploy.reach import from_inventory
+    from planner.support.files import write_atomic
 
     base, nodes_url, secrets = from_inventory(inventory, secrets)
     jpeg = take(node, broker or base or nodes_url, Credentials(secrets).operator() if secrets else None, timeout)

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from fieldnet.cli.output import JsonFlag, progress, result, table
+from fieldnet.cli.output import JsonFlag, progress, result
+from planner.support.columns import table
 
 if TYPE_CHECKING:
     from validation.render.compare import Comparison
@@ -27,7 +28,7 @@ def compare(
 ) -> None:
     """Show what changed between two runs, such as before and after a repair."""
     from planner.errors import InputError
-    from planner.files import write_atomic
+    from planner.support.files import write_atomic
     from validation.render import compare as comparing
     from validation.validate import current_report
 

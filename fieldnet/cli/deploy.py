@@ -12,8 +12,9 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from fieldnet.cli.inventory import DEFAULT_INVENTORY, InventoryOption, NodesArgument, finish, open_fleet
-from fieldnet.cli.output import JsonFlag, progress, table
+from fieldnet.cli.output import JsonFlag, progress
 from planner.errors import InputError
+from planner.support.columns import table
 
 if TYPE_CHECKING:
     from fieldnet.deploy.release import Outcome

@@ -28,8 +28,8 @@ def export(
 ) -> None:
     """Write a plan for a GIS, a GPS receiver or a spreadsheet, or as a placement sheet to print."""
     from planner.export import render
-    from planner.files import check_distinct, write_atomic
     from planner.plan import load_plan
+    from planner.support.files import check_distinct, write_atomic
 
     loaded = load_plan(plan)
     for path in outputs:

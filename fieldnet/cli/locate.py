@@ -8,8 +8,9 @@ from typing import Annotated
 
 import typer
 
-from fieldnet.cli.output import JsonFlag, result, table
+from fieldnet.cli.output import JsonFlag, result
 from fieldnet.cli.validate import RunArgument
+from planner.support.columns import table
 
 app = typer.Typer()
 

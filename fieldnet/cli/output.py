@@ -5,10 +5,11 @@ from __future__ import annotations
 import json
 import re
 import sys
-from collections.abc import Iterable, Sequence
 from typing import Annotated, Any
 
 import typer
+
+from planner.moved import keep_old_names
 
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
 SeedOption = Annotated[int, typer.Option(min=0, max=2**32 - 1, help="Seed of the random choices.")]
@@ -27,8 +28,4 @@ def result(data: Any, text: str, as_json: bool) -> None:
     print(json.dumps(data, indent=1, allow_nan=False) if as_json else printable(text), flush=True)
 
 
-def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
-    """Aligned columns of plain text."""
-    lines = [list(header), *([str(cell) for cell in row] for row in rows)]
-    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-    return "\n".join("  ".join(map(str.ljust, line, widths)).rstrip() for line in lines)
+keep_old_names(__name__)

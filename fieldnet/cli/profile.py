@@ -143,8 +143,8 @@ def _walk(
     from fieldnet.profile.guide import Pace
     from fieldnet.profile.rigs import Field
     from fieldnet.profile.walk import walk_profile
-    from planner.files import about
-    from planner.mission_file import read_mission_file
+    from planner.readers.mission_file import read_mission_file
+    from planner.support.files import about
 
     if mission:  # A fault in it should show now, not after the walk.
         with about(mission):

@@ -49,8 +49,8 @@ def generate(
     as_json: JsonFlag = False,
 ) -> None:
     """Write a random cell map of a given size, obstacle extent and dispersion γ."""
-    from planner.generate import generate_cells, site_of, write_map
     from planner.paper.info import site_info
+    from planner.study.generate import generate_cells, site_of, write_map
 
     if not (sides := re.fullmatch(r"\s*(\d{1,9})(?:\s*[xX×]\s*(\d{1,9}))?\s*", size)):
         raise InputError(f"--size '{size}' is not a number of cells", "Give 50, or 60x40")

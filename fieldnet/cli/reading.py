@@ -57,7 +57,7 @@ def with_reading_flags(command: Callable[..., None]) -> Callable[..., None]:
     @functools.wraps(command)
     def run(**arguments: Any) -> None:
         from planner.readers.options import ReadOptions
-        from planner.schema import parse
+        from planner.support.schema import parse
 
         given = {key: value for key in _FLAGS if (value := arguments.pop(key)) is not None}
         if "bbox" in given:

@@ -37,9 +37,9 @@ def repair(
     from fieldnet.repair import plan_repair
     from planner.mission import load_site
     from planner.request import Options
-    from planner.schema import parse
-    from planner.solution import Control
-    from validation.runlog import log_path
+    from planner.support.control import Control
+    from planner.support.schema import parse
+    from validation.log.runlog import log_path
     from validation.validate import judge_run
 
     output = output or log_path(run).with_name("repaired.json")

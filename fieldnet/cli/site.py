@@ -28,9 +28,9 @@ def show(
     as_json: JsonFlag = False,
 ) -> None:
     """Draw what was understood of a map, and say what was mended or assumed."""
-    from planner.files import check_distinct
+    from planner.export.picture import describe_site, draw_site
     from planner.mission import load_site
-    from planner.picture import describe_site, draw_site
+    from planner.support.files import check_distinct
 
     found = load_site(source, reading)
     site = found.site

@@ -8,7 +8,8 @@ from typing import Annotated
 
 import typer
 
-from fieldnet.cli.output import JsonFlag, progress, result, table
+from fieldnet.cli.output import JsonFlag, progress, result
+from planner.support.columns import table
 
 app = typer.Typer()
 
@@ -31,11 +32,11 @@ def study(
     as_json: JsonFlag = False,
 ) -> None:
     """Rerun the paper's study of SMC and MILP, with search beside them, and draw its heat maps and ablations."""
-    from planner.solution import Control
     from planner.study.cases import cases
     from planner.study.figures import draw_study
     from planner.study.run import RESULTS, run_study
     from planner.study.summary import rows
+    from planner.support.control import Control
 
     wanted = cases(full, size or (), placements, method or (), beta or ())
     try:

@@ -8,9 +8,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 from typer.core import TyperGroup
 
-from fieldnet.cli.output import JsonFlag, progress, result, table
+from fieldnet.cli.output import JsonFlag, progress, result
 from fieldnet.cli.reading import numbers
 from planner.errors import InputError
+from planner.support.columns import table
 
 if TYPE_CHECKING:
     from fieldnet.survey.session import Surveyor

@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from fieldnet.cli.output import JsonFlag, result, table
+from fieldnet.cli.output import JsonFlag, result
+from planner.support.columns import table
 
 if TYPE_CHECKING:
     from validation.report import Report
@@ -41,7 +42,7 @@ def validate(
 
     Writes report.json and report.html into the run. Exits with 0 for pass, 1 for fail and 3 for inconclusive.
     """
-    from validation.runlog import log_path
+    from validation.log.runlog import log_path
     from validation.validate import validate as validate_run
 
     report = validate_run(

@@ -18,7 +18,7 @@ from fieldnet.collect.broker import check_login
 from fieldnet.collect.credentials import COLLECTOR
 from fieldnet.collect.store import Anchor, Store, junk_reason
 from planner.errors import FieldnetError, InputError
-from validation.runlog import Reading, RunLog
+from validation.log.runlog import Reading, RunLog
 
 START_S = 20.0
 JUNK_EVERY_S = 5.0

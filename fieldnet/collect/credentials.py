@@ -18,8 +18,8 @@ from pydantic import Field
 from agent import wire
 from agent.config import Secrets
 from planner.errors import InputError
-from planner.files import read_json, read_text, write_atomic
-from planner.schema import Model, format_version, parse
+from planner.support.files import read_json, read_text, write_atomic
+from planner.support.schema import Model, format_version, parse
 
 # A node's user name is its token, which never has a dot.
 COLLECTOR = "fieldnet.collector"

@@ -10,8 +10,8 @@ from agent.errors import Malformed
 from agent.records import build, loads
 from fieldnet.collect.store import Anchor, Store
 from planner.errors import InputError
-from planner.schema import format_version
-from validation.runlog import RunLog
+from planner.support.schema import format_version
+from validation.log.runlog import RunLog
 
 LINES_A_WRITE = 5000
 

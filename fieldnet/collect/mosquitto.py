@@ -10,7 +10,7 @@ from pathlib import PurePosixPath
 from agent import wire
 from fieldnet.collect.access import NODE, STAFF, Rights
 from fieldnet.collect.credentials import Credentials
-from planner.files import read_text
+from planner.support.files import read_text
 
 ITERATIONS = 101  # Mosquitto's default. The passwords are 160 random bits, so stretching adds nothing.
 

@@ -9,12 +9,13 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-from fieldnet.collect.broker import EmbeddedBroker, broker_address, can_listen
+from fieldnet.collect.broker import EmbeddedBroker
 from fieldnet.collect.collector import Collector
 from fieldnet.collect.credentials import Credentials
 from planner.errors import InputError
+from planner.moved import keep_old_names
 from planner.plan import Plan
-from validation.runlog import RunLog, log_path
+from validation.log.runlog import RunLog, log_path
 
 LOOPBACK = "mqtt://127.0.0.1:1883"
 PROGRESS_S = 30.0
@@ -34,19 +35,6 @@ def collecting(
         url = broker or stack.enter_context(EmbeddedBroker(listen, credentials)).url
         secrets = credentials.collector() if credentials else None
         yield stack.enter_context(Collector(log, url, secrets=secrets, clock=clock))
-
-
-def from_inventory(inventory: Path | None, secrets: Path | None) -> tuple[str | None, str, Path | None]:
-    """The fleet's broker unless this computer is to run it, the address that the nodes report to, and the secrets."""
-    if inventory is None:
-        return None, LOOPBACK, secrets
-    from fieldnet.deploy.fleet import Fleet  # It loads SSH, which takes a while.
-
-    fleet = Fleet.load(inventory)
-    base = fleet.broker_url_from_here()
-    url = base or fleet.broker_url()
-    own_secrets = fleet.secrets_dir if broker_address(url).tls else None
-    return None if not base and can_listen(url) else url, url, secrets or own_secrets
 
 
 class Tally(NamedTuple):
@@ -121,3 +109,6 @@ def _watch(collector: Collector, planned: int, duration_s: float | None, say: Ca
             line = f"readings: {stored.total()}; nodes: {len(stored)}" + (f" of {planned}" if planned else "")
             line += f"; not in the plan, so not stored: {', '.join(strangers)}" if strangers else ""
             say(f"{line}; {problem}. The nodes keep their readings meanwhile." if problem else line)
+
+
+keep_old_names(__name__)

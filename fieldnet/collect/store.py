@@ -10,7 +10,7 @@ from agent.errors import Malformed, Oversized, Unknown
 from agent.messages import Message, clock_of
 from agent.records import loads
 from agent.wire import MAX_PACKET_BYTES
-from validation.runlog import Junk, Reading, RunLog
+from validation.log.runlog import Junk, Reading, RunLog
 
 DRIFT = 1e-4  # Two crystals, each within 50 parts per million.
 ROUNDING_S = 0.002  # Times travel in whole milliseconds.

@@ -13,8 +13,8 @@ from tomlkit.items import Item, Table
 
 from fieldnet.deploy.inventory import Inventory, Machine, NodeEntry, inventory_from
 from planner.errors import InputError
-from planner.files import about, read_text, save_alike
-from planner.schema import spelling
+from planner.support.files import about, read_text, save_alike
+from planner.support.schema import spelling
 
 
 def free_addresses(inventory: Inventory) -> Iterator[ipaddress.IPv4Address]:

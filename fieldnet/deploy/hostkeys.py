@@ -10,7 +10,7 @@ from paramiko.hostkeys import HostKeyEntry, InvalidHostKey
 
 from fieldnet.deploy.inventory import Login
 from planner.errors import InputError
-from planner.files import write_atomic
+from planner.support.files import write_atomic
 
 
 @dataclass(frozen=True)

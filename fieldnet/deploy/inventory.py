@@ -15,9 +15,9 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 from agent.config import CameraConfig, GpsConfig, RadioConfig
 from fieldnet.deploy.configs import settle_config
 from planner.errors import InputError
-from planner.files import about, read_toml
 from planner.request import Name
-from planner.schema import Model, format_version, parse, typed_keys
+from planner.support.files import about, read_toml
+from planner.support.schema import Model, format_version, parse, typed_keys
 
 FORMAT = "fieldnet-inventory/1"
 MAX_HOSTS = 2000

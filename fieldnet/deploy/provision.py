@@ -24,7 +24,7 @@ from fieldnet.deploy.ssh import SshTransport
 from fieldnet.deploy.transport import HostError
 from fieldnet.resources import bundled
 from planner.errors import InputError
-from planner.files import write_atomic
+from planner.support.files import write_atomic
 
 _RECAP = re.compile(r"(\S+)\s+: ok=\d+\s+changed=(\d+)\s+unreachable=(\d+)\s+failed=(\d+)")
 

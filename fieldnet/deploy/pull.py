@@ -14,7 +14,7 @@ from fieldnet.deploy.inventory import NodeEntry
 from fieldnet.deploy.release import Target, in_parallel
 from fieldnet.deploy.transport import HostError
 from planner.errors import FieldnetError, InputError
-from validation.runlog import RunLog
+from validation.log.runlog import RunLog
 
 PARALLEL = 4  # Each spool is held in memory, and all share one radio channel.
 

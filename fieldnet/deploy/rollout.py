@@ -17,9 +17,9 @@ from fieldnet.deploy.fleet import Fleet
 from fieldnet.deploy.inventory import NodeEntry
 from fieldnet.deploy.release import DeployOptions, Found, Outcome, deploy_agent, deploy_files, in_parallel
 from planner.errors import InputError
-from planner.files import about, read_json, write_json
 from planner.plan import Plan, load_plan
-from planner.schema import Model, format_version, parse
+from planner.support.files import about, read_json, write_json
+from planner.support.schema import Model, format_version, parse
 
 BROKER = "(broker)"
 

@@ -14,8 +14,8 @@ from fieldnet.deploy.rollout import deploy_fleet, deployed_plan
 from fieldnet.deploy.transport import HostError
 from fieldnet.deploy.trust import Confirm, trust_hosts
 from planner.errors import InputError
-from planner.files import about
-from planner.schema import parse
+from planner.support.files import about
+from planner.support.schema import parse
 
 
 def swap_node(

@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Literal
 
 from planner.errors import InputError
-from planner.files import read_text
-from planner.tables import METRES
+from planner.support.files import read_text
+from planner.support.tables import METRES
 
 HELP = "Enter or ok: I stand there | 12.5, 40 ft: taped | gps | add 'at 90' or 'walls 1' | redo [STEP] | done"
 MAX_SCRIPT_BYTES = 1_000_000

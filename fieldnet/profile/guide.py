@@ -13,7 +13,7 @@ from planner.errors import FieldnetError, InputError
 from planner.site import Georef
 from validation.calibrate.radius import check_share
 from validation.calibrate.steps import DROP, MAX_STEPS, SETUP, STEP, Setup, Step, Tally, WalkLog
-from validation.runlog import RunLog
+from validation.log.runlog import RunLog
 
 SAMPLES = {"radio": 40, "camera": 8}  # At each spot: beacons each way, or frames.
 START_M = {"radio": 5.0, "camera": 1.0}

@@ -11,22 +11,23 @@ from pathlib import Path
 
 import shapely
 
-from fieldnet.collect.session import collecting, from_inventory
+from fieldnet.collect.session import collecting
 from fieldnet.deploy.fleet import Fleet as Machines
+from fieldnet.deploy.reach import from_inventory
 from fieldnet.deploy.rollout import deploy_fleet
 from fieldnet.profile.guide import Place
 from fieldnet.sim.fleet import Fleet
 from fieldnet.sim.world import build_world, load_world
 from planner.errors import FieldnetError, InputError
-from planner.files import read_bytes, write_atomic
 from planner.links import radio_range_m
 from planner.plan import Plan
 from planner.request import Node, Requirements, SensorType
-from planner.schema import parse
 from planner.site import Georef, Site
 from planner.solve import plan_from_nodes
+from planner.support.files import read_bytes, write_atomic
+from planner.support.schema import parse
 from validation.calibrate.steps import Setup
-from validation.runlog import RunLog
+from validation.log.runlog import RunLog
 
 SIMULATED_WALL_DB = 6.0
 WALKING_S = 2.0  # Between two simulated spots.

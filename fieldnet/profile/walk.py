@@ -14,9 +14,9 @@ from fieldnet.profile.rigs import Field, Simulation, field_rig, simulated_rig
 from fieldnet.sim.camera import marker_side_m
 from planner.errors import InputError
 from planner.plan import Plan
-from planner.schema import parse
+from planner.support.schema import parse
 from validation.calibrate.steps import Setup, WalkLog
-from validation.runlog import RunLog, log_path
+from validation.log.runlog import RunLog, log_path
 
 PRINTABLE_M = (0.03, 0.4)  # The sides of markers that are worth printing on A4.
 _FLAGS = {"fixed": "--node", "marker": "--marker", "marker_m": "--side", "fov_deg": "--fov"}

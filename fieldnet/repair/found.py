@@ -12,8 +12,8 @@ import shapely
 
 from planner.errors import InputError
 from planner.request import Node, Requirements
-from planner.schema import parse
 from planner.site import Site
+from planner.support.schema import parse
 from validation.report import NodeResult, Report
 
 TRUSTED_ERROR = 0.05  # A node may stay where it was found if that is known to this share of the sensing radius.

@@ -9,9 +9,9 @@ from pathlib import Path
 from typing import Literal
 
 from fieldnet.repair.found import Defect
-from planner.files import write_atomic
 from planner.plan import Plan
 from planner.request import Node
+from planner.support.files import write_atomic
 from validation.report import NodeResult
 from validation.words import count
 
@@ -69,7 +69,7 @@ class Repair:
 
     def save(self, path: str | Path) -> dict[str, Path]:
         """Write the new plan, and beside it the work order (.txt) and the map (.png)."""
-        from planner.picture import draw_plan
+        from planner.export.picture import draw_plan
 
         path = Path(path)
         files = {"plan": path, "work_order": path.with_suffix(".txt"), "picture": path.with_suffix(".png")}

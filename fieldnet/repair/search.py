@@ -12,8 +12,8 @@ from planner.check import check_layout
 from planner.errors import FieldnetError, InfeasibleError
 from planner.request import Node, Options, Requirements
 from planner.site import Site
-from planner.solution import Control
 from planner.solve import make_plan, plan_from_nodes
+from planner.support.control import Control
 from validation.report import Report
 
 MOST_TRIES_AT_MOVING = 200

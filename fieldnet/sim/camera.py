@@ -17,7 +17,7 @@ from agent.config import CameraConfig
 from agent.drivers.markers import marker_cells
 from agent.lens import Lens
 from fieldnet.sim.world import Body, Marker, World
-from planner.site import Floats
+from planner.support.shapes import Floats
 
 FRAME_PX = 512
 CIRCLE_PX = ((FRAME_PX - 1) / 2, (FRAME_PX - 1) / 2, 240.0)

@@ -23,7 +23,7 @@ from fieldnet.sim.radio import Air
 from fieldnet.sim.world import World
 from planner.errors import FieldnetError, InputError
 from planner.plan import Plan
-from validation.runlog import RunLog
+from validation.log.runlog import RunLog
 
 ANY_LOOPBACK_PORT = "mqtt://127.0.0.1:0"
 TICK_S = 0.5  # The agents' default interval between frames, and between beacons.

@@ -14,9 +14,9 @@ from fieldnet.sim.camera import marker_side_m
 from fieldnet.sim.fleet import Fleet, check_size
 from fieldnet.sim.world import WORLD_FILE, build_world, load_world
 from planner.plan import Plan
-from validation.design import design_survey, extend_survey
-from validation.events import Checkpoint, Event, Lifted, Placed, Skipped, Survey, Taped
 from validation.live import LiveRun
+from validation.log.events import Checkpoint, Event, Lifted, Placed, Skipped, Survey, Taped
+from validation.sampling.design import design_survey, extend_survey
 
 STOP_S = 2.0  # One window of sightings: four frames.
 SHORTEST_RUN_S = 60.0  # Links need their beacons, however short the survey.

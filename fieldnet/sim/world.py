@@ -17,11 +17,11 @@ from shapely.geometry.base import BaseGeometry
 
 from fieldnet.sim.faults import Fault, parse_fault
 from planner.errors import InputError
-from planner.files import read_json, write_json
 from planner.plan import Plan, StoredSite
 from planner.request import Coordinate, Name, Node, SensorType
-from planner.schema import Model, format_version, parse
 from planner.site import Site
+from planner.support.files import read_json, write_json
+from planner.support.schema import Model, format_version, parse
 
 FORMAT = "fieldnet-world/1"
 WORLD_FILE = "world.json"

@@ -9,8 +9,8 @@ from pathlib import Path
 from xml.etree.ElementTree import Element
 
 from planner.errors import InputError
-from planner.files import about, read_bytes
 from planner.readers.markup import tree
+from planner.support.files import about, read_bytes
 
 MAX_BYTES = 50_000_000
 ERROR_PER_HDOP_M = 5.0  # A phone under open sky; also the error of a point that states none.

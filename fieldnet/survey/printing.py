@@ -13,7 +13,7 @@ from fieldnet.survey.markers import Marker, marker_pdf, pattern_pdf
 from fieldnet.survey.route import Step
 from fieldnet.survey.sheets import lay_out
 from planner.errors import InputError
-from planner.files import write_atomic
+from planner.support.files import write_atomic
 from validation.calibrate.optics import MARKER_SIDE_PX
 
 MAX_SIDE_M = 100

@@ -9,7 +9,8 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import dijkstra
 from scipy.spatial import KDTree
 
-from planner.site import Floats, Site, polygons_of
+from planner.site import Site
+from planner.support.shapes import Floats, polygons_of
 
 CLEARANCE_M = 0.2  # Nobody walks through a gap narrower than twice this.
 NEIGHBOURS = 12

@@ -11,8 +11,8 @@ import shapely
 from fieldnet.survey.walk import Leg, plan_walk
 from planner.export.tape import Walls
 from planner.plan import Plan
-from planner.site import Floats
-from validation.events import Checkpoint, Survey
+from planner.support.shapes import Floats
+from validation.log.events import Checkpoint, Survey
 from validation.words import metres
 
 LANDMARKS_TRIED = 12

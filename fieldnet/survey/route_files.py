@@ -8,8 +8,8 @@ from xml.etree.ElementTree import Element, SubElement
 
 from fieldnet.survey.route import Step, route_length_m
 from planner.export.waypoints import xml_text
-from planner.files import write_atomic
 from planner.plan import Plan
+from planner.support.files import write_atomic
 from validation.render.drawing import Frame, Layer, Map, Pin, stop_key
 from validation.render.layers import plan_layer, zones_layer
 from validation.render.tables import Column, Row, Table

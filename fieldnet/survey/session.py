@@ -16,14 +16,14 @@ from fieldnet.survey.route import Step, plan_route
 from fieldnet.survey.route_files import write_route
 from planner.errors import InputError
 from planner.plan import Plan
-from planner.schema import parse
-from validation import events
-from validation.design import Place, design_survey, extend_survey
+from planner.support.schema import parse
+from validation.evidence.sightings import MIN_FRAMES
 from validation.live import LiveRun
-from validation.observations import MIN_FRAMES
+from validation.log import events
+from validation.log.runlog import Event, RunLog, log_path
 from validation.render.words import listed
 from validation.report import Stop
-from validation.runlog import Event, RunLog, log_path
+from validation.sampling.design import Place, design_survey, extend_survey
 
 PATIENCE_S = 30.0  # How long a marker stands when too few cameras see it.
 LINGER_S = 10.0  # How long it stands when enough do, but not all that should: the diagnosis needs to know which.
@@ -129,7 +129,7 @@ class Surveyor:
         return cautions
 
     def start(self, **design: Any) -> None:
-        """Fix the rule and pick the checkpoints. The options are those of `validation.design.design_survey`.
+        """Fix the rule and pick the checkpoints. The options are those of `validation.sampling.design.design_survey`.
 
         Each run has its own seed by default. With the same checkpoints again, mending just those would earn a pass.
         """

@@ -12,11 +12,11 @@ from fieldnet.survey.gpx import read_track
 from fieldnet.survey.session import Surveyor
 from planner.errors import InputError
 from planner.plan import Plan
-from planner.schema import parse
-from validation.events import Track
+from planner.support.schema import parse
+from validation.evidence.visits import FARTHEST_STAY, SurveyLog
+from validation.log.events import Track
+from validation.log.runlog import Event
 from validation.render.words import moment
-from validation.runlog import Event
-from validation.visits import FARTHEST_STAY, SurveyLog
 from validation.words import metres
 
 MAX_FIXES = 200_000  # Two days at one a second, and well within one line of the log.

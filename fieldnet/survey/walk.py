@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from fieldnet.survey.roadmap import Roadmap
 from planner.errors import InputError
-from planner.site import Floats, Site
+from planner.site import Site
+from planner.support.shapes import Floats
 
 MAX_STOPS = 3_000
 KICKS = 60  # Tries at leaving a local optimum; fewer on long walks.

@@ -14,7 +14,7 @@ from fieldnet.survey.guide import REDO_COST, SKIP_COST, standing_text, stop_text
 from fieldnet.survey.route import Step
 from fieldnet.survey.route_files import way_layer
 from fieldnet.survey.session import PATIENCE_S, Surveyor
-from planner.schema import Model
+from planner.support.schema import Model
 from validation.live import NodeStatus
 from validation.render.drawing import Frame, Layer, Map, Pin, node_key, stop_key
 from validation.render.layers import links_layer, planned_places, stops_layer, zones_layer

@@ -15,7 +15,7 @@ from urllib.parse import parse_qs, urlsplit
 from agent.config import is_loopback
 from fieldnet.watch.board import Board, Press
 from planner.errors import FieldnetError, InputError
-from planner.schema import parse
+from planner.support.schema import parse
 
 MAX_BODY_BYTES = 10_000
 

@@ -14,7 +14,8 @@ from shapely.geometry.base import BaseGeometry
 
 from planner.check.sweep import clip_to_column, sweep_column
 from planner.request import Requirements, SensorType
-from planner.site import Floats, Site, polygons_of
+from planner.site import Site
+from planner.support.shapes import Floats, polygons_of
 
 ROUNDING_M = 1e-7  # Thinner gaps are rounding between a wall and the view that ends on it.
 Demand = Sequence[tuple[int, BaseGeometry]]

@@ -12,7 +12,7 @@ import numpy as np
 from numba import njit
 from numpy.typing import NDArray
 
-from planner.site import Floats
+from planner.support.shapes import Floats
 
 SIDES = 96  # The sensing circle is replaced by this inscribed polygon, which errs on the safe side.
 _STEP = 2 * math.pi / SIDES

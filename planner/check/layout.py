@@ -15,7 +15,8 @@ from planner.check.coverage import Demand, Gaps, Ground, demand_of, square_metre
 from planner.check.sight import as_shape, node_rings, sightings
 from planner.links import positions
 from planner.request import Node, Requirements
-from planner.site import Floats, Site, sample_points
+from planner.site import Site, sample_points
+from planner.support.shapes import Floats
 
 SAMPLES = 20_000  # For the two figures that no verdict rests on: redundancy and angles.
 USEFUL_ANGLE_DEG = 30

@@ -13,7 +13,8 @@ from shapely.geometry.base import BaseGeometry
 from planner.check.envelope import SIDES, outline
 from planner.links import positions
 from planner.request import Node, Requirements, SensorType
-from planner.site import Floats, Site, polygons_of
+from planner.site import Site
+from planner.support.shapes import Floats, polygons_of
 
 SAFE_RADIUS = math.cos(math.pi / SIDES) - 1e-5  # The share of a sensing radius that the checker always grants.
 TOUCH_M = 1e-6  # A node this close to an obstacle is in it.

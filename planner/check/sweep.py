@@ -11,7 +11,7 @@ import numpy as np
 from numba import njit
 from numpy.typing import NDArray
 
-from planner.site import Floats
+from planner.support.shapes import Floats
 
 Ints = NDArray[np.int64]
 _X0, _X1, _Y0, _SLOPE, _WEIGHT, _LAYER = range(6)

@@ -10,8 +10,8 @@ from planner.export.geojson import plan_geojson
 from planner.export.sheet import plan_sheet
 from planner.export.spreadsheet import plan_csv
 from planner.export.waypoints import plan_gpx, plan_kml
-from planner.files import about, write_atomic
 from planner.plan import Plan
+from planner.support.files import about, write_atomic
 
 __all__ = ["export_plan", "render"]
 

@@ -15,7 +15,7 @@ from planner.plan import Plan
 from planner.readers.features import CREDIT, Feature, credits_of
 from planner.readers.frame import shapes_of, to_degrees
 from planner.request import Node
-from planner.site import polygons_of
+from planner.support.shapes import polygons_of
 
 LOCAL_CRS = {"type": "name", "properties": {"name": 'LOCAL_CS["Site metres",UNIT["metre",1]]'}}
 

@@ -12,15 +12,15 @@ import numpy as np
 import shapely
 from shapely.geometry.base import BaseGeometry
 
-from planner.canvas import round_length
 from planner.check import check_layout
+from planner.export.picture import describe_plan
 from planner.export.tape import Tape, Walls
 from planner.links import planned_links, positions
-from planner.picture import describe_plan
 from planner.plan import Plan
 from planner.readers.features import credits_of
 from planner.request import Node
-from planner.site import Floats, polygons_of
+from planner.support.canvas import round_length
+from planner.support.shapes import Floats, polygons_of
 
 _DIRECTIONS = ("up", "up right", "right", "down right", "down", "down left", "left", "up left")
 MOST_LABELS = 250

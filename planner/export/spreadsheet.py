@@ -4,23 +4,10 @@ from __future__ import annotations
 
 import csv
 import io
-import re
 
+from planner.moved import keep_old_names
 from planner.plan import Plan
-
-_FORMULA = re.compile(r"'*\s*[=+\-@]")
-
-
-def guarded(text: str) -> str:
-    """
-    >>> guarded("=1+1"), unguarded(guarded("'=1+1")), guarded("s001")
-    ("'=1+1", "'=1+1", 's001')
-    """
-    return "'" + text if _FORMULA.match(text) else text
-
-
-def unguarded(text: str) -> str:
-    return text.removeprefix("'") if _FORMULA.match(text) else text
+from planner.support.formulas import guarded
 
 
 def plan_csv(plan: Plan) -> str:
@@ -37,3 +24,6 @@ def plan_csv(plan: Plan) -> str:
         )
     content = text.getvalue()
     return content if content.isascii() else "\ufeff" + content  # Excel needs the mark to read UTF-8.
+
+
+keep_old_names(__name__)

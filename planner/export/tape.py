@@ -8,7 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 import shapely
 
-from planner.site import Site, ring_segments
+from planner.site import Site
+from planner.support.shapes import ring_segments
 
 LONGEST_TAPE_M = 30.0
 LEAST_ANGLE_DEG = 40  # Two distances fix a place only if they run across each other.

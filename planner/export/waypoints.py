@@ -11,7 +11,7 @@ import shapely
 
 from planner.errors import InputError
 from planner.export.geojson import plan_features
-from planner.picture import links_to_draw
+from planner.export.picture import links_to_draw
 from planner.plan import Plan
 from planner.readers.assemble import simple_parts
 from planner.readers.features import Feature, credits_of

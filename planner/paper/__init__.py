@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from planner.request import Options, Requirements
     from planner.site import Site
-    from planner.solution import Control, Solution
+    from planner.solution import Solution
+    from planner.support.control import Control
 
 
 def solve(site: Site, requirements: Requirements, options: Options, control: Control) -> Solution:

@@ -10,11 +10,11 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from planner.errors import InfeasibleError
-from planner.executor import Workers
 from planner.paper.grid import Device, Floats, Grid, Ints
 from planner.paper.sight import seen_from_cell, seen_from_point
 from planner.paper.subproblem import Answer, Connect, Subproblem, Work, greedy_cover
-from planner.solution import Control
+from planner.support.control import Control
+from planner.support.executor import Workers
 
 Area = tuple[slice, slice]
 

@@ -12,7 +12,6 @@ import numpy as np
 
 from planner.check import check_layout
 from planner.errors import InfeasibleError
-from planner.executor import Workers
 from planner.links import positions
 from planner.paper.grid import Floats
 from planner.paper.hierarchy import Cover, Tally, coverage, task_seconds
@@ -23,7 +22,9 @@ from planner.paper.steiner import Network, repair
 from planner.paper.subproblem import greedy_cover
 from planner.request import Node, Options, Requirements
 from planner.site import Site
-from planner.solution import Control, Solution
+from planner.solution import Solution
+from planner.support.control import Control
+from planner.support.executor import Workers
 
 LEAST_DEFAULT_S = 50.0
 DEFAULT_S_PER_CELL = {"milp": 0.02, "smc": 0.125}  # Without a time limit, the deadline grows with the open cells.

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from planner.errors import InputError
-from planner.files import MAX_BYTES
+from planner.support.files import MAX_BYTES
 
 
 @contextmanager

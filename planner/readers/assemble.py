@@ -16,8 +16,9 @@ from planner.readers.floor import footprint, solid_walls
 from planner.readers.frame import Placed, shapes_of, to_metres, with_shapes
 from planner.readers.options import ReadOptions
 from planner.request import MAX_K, Node
-from planner.schema import parse
-from planner.site import Georef, Site, Zone, ZoneKind, polygons_of
+from planner.site import Georef, Site, Zone, ZoneKind
+from planner.support.schema import parse
+from planner.support.shapes import polygons_of
 
 MAX_SPAN_M = 50_000
 MAX_CORNERS = 1_000_000

@@ -10,10 +10,11 @@ import shapely
 from numpy.typing import NDArray
 
 from planner.errors import InputError
-from planner.files import read_text
 from planner.readers.features import SiteMap
 from planner.readers.options import ReadOptions
-from planner.site import Site, polygons_of
+from planner.site import Site
+from planner.support.files import read_text
+from planner.support.shapes import polygons_of
 
 MAX_CELLS = 2048 * 2048
 _OPEN, _BLOCKED = ".GS", "@OTW"

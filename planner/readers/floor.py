@@ -6,7 +6,7 @@ import shapely
 from shapely.geometry.base import BaseGeometry
 
 from planner.readers.features import counted
-from planner.site import polygons_of
+from planner.support.shapes import polygons_of
 
 HOLLOW_M = 0.3  # A gap this narrow between two lines is the inside of a wall...
 CAVITY_M = 0.6  # ...and so is one this narrow that is closed all round.

@@ -11,12 +11,13 @@ import shapely
 from shapely.geometry.base import BaseGeometry
 
 from planner.errors import InputError
-from planner.files import about, check_readable
 from planner.readers.assemble import area_of, assemble, check_span, noted
 from planner.readers.features import WGS84, Drawing, SiteMap
 from planner.readers.frame import Placed, place, shapes_of
 from planner.readers.options import ReadOptions
-from planner.site import Site, polygons_of
+from planner.site import Site
+from planner.support.files import about, check_readable
+from planner.support.shapes import polygons_of
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,8 @@ import shapely
 from planner.errors import InputError
 from planner.readers.features import WGS84, Drawing, Feature
 from planner.readers.options import METRES_PER, ReadOptions
-from planner.site import Floats, Georef
+from planner.site import Georef
+from planner.support.shapes import Floats
 
 if TYPE_CHECKING:
     import pyproj

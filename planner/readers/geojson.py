@@ -9,9 +9,9 @@ import shapely
 from shapely.geometry import shape
 
 from planner.errors import InputError
-from planner.files import read_json
 from planner.readers.features import CREDIT, WGS84, Drawing, Feature, counted
 from planner.readers.options import ReadOptions
+from planner.support.files import read_json
 
 
 def read(path: Path, reading: ReadOptions) -> Drawing:

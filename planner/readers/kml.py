@@ -10,11 +10,11 @@ from xml.etree.ElementTree import Element
 import shapely
 
 from planner.errors import InputError
-from planner.files import read_bytes
 from planner.readers.archive import open_archive
 from planner.readers.features import WGS84, Drawing, Feature, counted, from_layers, role_named
 from planner.readers.markup import tree
 from planner.readers.options import ReadOptions
+from planner.support.files import read_bytes
 
 
 def read(path: Path, reading: ReadOptions) -> Drawing:

@@ -11,17 +11,17 @@ from typing import Any
 import numpy as np
 
 from planner.errors import InputError
-from planner.export.spreadsheet import unguarded
-from planner.files import about, read_bytes, read_json
-from planner.mission_file import NodeTable
 from planner.readers.assemble import simple_parts
 from planner.readers.features import NODE_ROLES
 from planner.readers.formats import read_placed
 from planner.readers.markup import tree
+from planner.readers.mission_file import NodeTable
 from planner.readers.options import ReadOptions
 from planner.request import MAX_NODES
-from planner.schema import parse
-from planner.tables import read_table
+from planner.support.files import about, read_bytes, read_json
+from planner.support.formulas import unguarded
+from planner.support.schema import parse
+from planner.support.tables import read_table
 
 Row = dict[str, Any]
 _TABLES = (".csv", ".tsv", ".txt", ".xlsx")

@@ -9,7 +9,7 @@ from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
 from planner.errors import InputError
-from planner.files import marked_encoding
+from planner.support.files import marked_encoding
 
 
 def elements(data: bytes, root: str) -> Iterator[Element]:

@@ -8,7 +8,7 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from planner.request import Coordinate
-from planner.schema import Model, Texts
+from planner.support.schema import Model, Texts
 
 Units = Literal["m", "cm", "mm", "in", "ft"]
 METRES_PER: dict[str, float] = {"m": 1.0, "cm": 0.01, "mm": 0.001, "in": 0.0254, "ft": 0.3048}

@@ -8,12 +8,12 @@ from pathlib import Path
 import numpy as np
 import shapely
 
-from planner.files import read_bytes
 from planner.readers.assemble import mended
 from planner.readers.features import CREDIT, WGS84, Drawing, Feature, counted
 from planner.readers.options import ReadOptions
 from planner.readers.osm_file import Extract, Relation, Tags, kind_of, read_pbf, read_xml
-from planner.site import polygons_of
+from planner.support.files import read_bytes
+from planner.support.shapes import polygons_of
 
 OSM_CREDIT = "© OpenStreetMap contributors, ODbL 1.0"
 Shape = tuple[shapely.Geometry | None, bool]  # What there is of an outline, and whether that is all of it.

@@ -13,11 +13,11 @@ from numpy.typing import NDArray
 from PIL import Image, ImageOps
 
 from planner.errors import InputError
-from planner.files import read_bytes
 from planner.readers.assemble import mended
 from planner.readers.cellmap import outline_cells
 from planner.readers.features import counted
-from planner.site import Floats, polygons_of
+from planner.support.files import read_bytes
+from planner.support.shapes import Floats, polygons_of
 
 Mask = NDArray[np.bool_]
 MAX_PIXELS = 50_000_000

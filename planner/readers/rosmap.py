@@ -12,13 +12,14 @@ from pydantic import ConfigDict, Field, model_validator
 from shapely import affinity
 
 from planner.errors import InputError
-from planner.files import read_text
 from planner.readers.features import SiteMap
 from planner.readers.options import ReadOptions
 from planner.readers.raster import Mask, read_pixels, trace_floor
 from planner.request import Coordinate
-from planner.schema import Model, parse
-from planner.site import Site, polygons_of
+from planner.site import Site
+from planner.support.files import read_text
+from planner.support.schema import Model, parse
+from planner.support.shapes import polygons_of
 
 UNKNOWN_GREY = 205  # What map_saver writes for unexplored space.
 FRAME_M = 0.5

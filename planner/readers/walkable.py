@@ -13,7 +13,8 @@ from planner.errors import InputError
 from planner.readers.features import SiteMap, counted
 from planner.readers.options import ReadOptions
 from planner.request import Node
-from planner.site import Site, Zone, polygons_of
+from planner.site import Site, Zone
+from planner.support.shapes import polygons_of
 
 OUT_OF_REACH = "out of reach"
 PASSAGE_M = 0.3  # Nobody squeezes through less.

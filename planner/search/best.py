@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from planner.search.task import Task
-from planner.site import Floats
+from planner.support.shapes import Floats
 
 
 @dataclass

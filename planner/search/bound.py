@@ -10,7 +10,7 @@ from planner.search.clock import between
 from planner.search.cover import Cover
 from planner.search.matrix import recount
 from planner.search.task import RELAY, Task
-from planner.site import Floats
+from planner.support.shapes import Floats
 
 _ROUNDING = 1 - 1e-4  # Sums are in single precision.
 

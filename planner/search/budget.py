@@ -15,7 +15,7 @@ from planner.search.relays import connect
 from planner.search.start import coarse_places, coarse_state
 from planner.search.state import State
 from planner.search.task import Task
-from planner.site import Floats
+from planner.support.shapes import Floats
 
 
 def first_within_budget(task: Task, places: Places, rng: np.random.Generator, clock: Clock, seed: Floats) -> Floats:

@@ -12,7 +12,7 @@ from planner.search.cover import Cover
 from planner.search.matrix import Rows
 from planner.search.places import Places
 from planner.search.state import State
-from planner.site import Floats
+from planner.support.shapes import Floats
 
 CLOUD_RADII = 0.12
 CLOUD_PLACES = 60

@@ -7,7 +7,7 @@ import time
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 
-from planner.solution import Control
+from planner.support.control import Control
 
 
 class OutOfTime(Exception):

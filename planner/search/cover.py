@@ -15,7 +15,7 @@ from planner.search.jit import Ints, Singles
 from planner.search.matrix import BUCKETS, Columns, Matrix, Rows, column_sums, row_sums
 from planner.search.rays import fan_for, fill_columns, fill_rows
 from planner.search.task import HEADING, Task
-from planner.site import Floats
+from planner.support.shapes import Floats
 
 THREADS = 2
 MAX_ROWS = 6_000_000

@@ -20,8 +20,8 @@ from planner.search.cover import Cover
 from planner.search.places import Places
 from planner.search.state import State
 from planner.search.task import Task
-from planner.site import Floats
-from planner.solution import Control
+from planner.support.control import Control
+from planner.support.shapes import Floats
 
 ROUNDS = 100  # At an effort of 1,
 FULL_ROUNDS_WORDS = 12_500  # for up to so many mask words in all the nodes; larger plans get down to a quarter.

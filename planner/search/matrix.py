@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from planner.search.jit import Bools, Ints, Singles, Words, inner, kernel, masked_add, masked_spread, masked_sum
-from planner.site import Floats
+from planner.support.shapes import Floats
 
 BUCKETS = 8  # Along a tile's side, for finding the columns near a point.
 

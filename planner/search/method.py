@@ -17,8 +17,10 @@ from planner.search.stage import Outcome, plan_stage
 from planner.search.start import NO_NODES
 from planner.search.subareas import seed_from_cluster
 from planner.search.task import RELAY, Task
-from planner.site import Site, polygons_of
-from planner.solution import Control, Solution
+from planner.site import Site
+from planner.solution import Solution
+from planner.support.control import Control
+from planner.support.shapes import polygons_of
 
 
 def _density(kind: SensorType) -> float:

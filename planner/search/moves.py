@@ -16,7 +16,7 @@ import numpy as np
 from planner.search.jit import Ints, Words, inner, kernel, uniform
 from planner.search.matrix import BUCKETS, Matrix, appraise, bucket_of, count, gain
 from planner.search.radio import FREE, MAX_GROUPS, Net, attach, clear_groups, detach, fits, holds, label_groups
-from planner.site import Floats
+from planner.support.shapes import Floats
 
 _LIGHTEST = np.float32(1e-20)  # Above the subnormal numbers, which are slow.
 

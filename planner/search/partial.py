@@ -19,7 +19,7 @@ from planner.search.matrix import Rows
 from planner.search.moves import Heat
 from planner.search.state import State
 from planner.search.task import Task
-from planner.site import Floats
+from planner.support.shapes import Floats
 
 MARGINS = (0.0, 0.0)
 EXPLORE_SHARE = 0.55

@@ -10,7 +10,8 @@ import shapely
 from planner.check.sight import Sight
 from planner.search.jit import Bools
 from planner.search.task import GEOS, HEADING, Task
-from planner.site import MOUNT_REACH_M, Floats, polygons_of
+from planner.site import MOUNT_REACH_M
+from planner.support.shapes import Floats, polygons_of
 
 WALL_GAP_M = 0.05
 DECIMALS = 6

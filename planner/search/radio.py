@@ -8,7 +8,7 @@ from typing import NamedTuple
 from planner.search.jit import Bools, Flag, Ints, inner, kernel
 from planner.search.matrix import BUCKETS, Matrix, bucket_of
 from planner.search.rays import Walls, distance2
-from planner.site import Floats
+from planner.support.shapes import Floats
 
 FREE = -1
 MAX_GROUPS = 62

@@ -9,7 +9,7 @@ import numpy as np
 
 from planner.search.jit import Ints, inner, kernel
 from planner.search.matrix import BUCKETS, Matrix
-from planner.site import Floats
+from planner.support.shapes import Floats
 
 BINS = 128
 _MARGIN = 1e-9  # Grazing a corner counts as blocked.

@@ -13,7 +13,7 @@ from planner.search import radio
 from planner.search.clock import Clock
 from planner.search.jit import Bools, Ints
 from planner.search.state import State
-from planner.site import Floats
+from planner.support.shapes import Floats
 
 CONTENDERS = 20  # The islands with the most columns, of which the one that sees most is used.
 

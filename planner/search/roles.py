@@ -8,8 +8,8 @@ from planner.search.clock import Clock
 from planner.search.cover import Cover, lattice
 from planner.search.state import State
 from planner.search.task import RELAY, Task
-from planner.site import Floats
-from planner.solution import Control
+from planner.support.control import Control
+from planner.support.shapes import Floats
 
 MAX_CHECKS = 12
 

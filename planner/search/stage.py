@@ -20,8 +20,8 @@ from planner.search.places import Places
 from planner.search.roles import demote_idle
 from planner.search.start import first_layout
 from planner.search.task import Task
-from planner.site import Floats
-from planner.solution import Control
+from planner.support.control import Control
+from planner.support.shapes import Floats
 
 GRACE_S = 1.0  # Past the time limit, for a first valid layout.
 FINISH_S, FINISH_S_A_NODE = 0.4, 0.0004  # Kept back for the last check and the files.

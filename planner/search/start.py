@@ -16,7 +16,7 @@ from planner.search.places import Places
 from planner.search.relays import Reach, connect, keep_reachable
 from planner.search.state import State
 from planner.search.task import Task
-from planner.site import Floats
+from planner.support.shapes import Floats
 
 MAX_PLACES = 600_000
 ATTEMPTS = 4  # Each brings in more places beside what is still uncovered.

@@ -13,7 +13,7 @@ from planner.search.jit import Bools, Ints
 from planner.search.matrix import recount
 from planner.search.radio import FREE
 from planner.search.task import RELAY
-from planner.site import Floats
+from planner.support.shapes import Floats
 
 if TYPE_CHECKING:
     import networkx as nx

@@ -16,8 +16,8 @@ from planner.search.clock import OutOfTime
 from planner.search.stage import plan_stage
 from planner.search.start import NO_NODES
 from planner.search.task import HEADING, RELAY, Task
-from planner.site import Floats, polygons_of
-from planner.solution import Control
+from planner.support.control import Control
+from planner.support.shapes import Floats, polygons_of
 
 SIDE_RADII = 16  # Smaller sub-areas waste too many sensors along their seams.
 
@@ -58,7 +58,7 @@ def _parts(task: Task) -> list[Task]:
 
 
 def seed_from_cluster(task: Task, options: Options, control: Control) -> Floats:
-    from planner.executor import Workers
+    from planner.support.executor import Workers
 
     parts = _parts(task)
     with Workers(options.scheduler) as workers:

@@ -21,7 +21,8 @@ from planner.request import Node, Requirements, SensorType
 from planner.search.jit import Ints
 from planner.search.matrix import Grid
 from planner.search.rays import Optics, Walls
-from planner.site import Floats, Site, polygons_of
+from planner.site import Site
+from planner.support.shapes import Floats, polygons_of
 
 MAX_TILES = 150_000
 MAX_SPAN = 5

@@ -16,7 +16,7 @@ from planner.search.matrix import Rows
 from planner.search.moves import Heat
 from planner.search.state import State
 from planner.search.task import Task
-from planner.site import Floats
+from planner.support.shapes import Floats
 
 # For each chain, the share of the radius that its matrix holds back. A margin closes the slivers between arcs that no
 # row sees, which pays on open ground; among walls it only costs. The last chain has none, as the bound needs.

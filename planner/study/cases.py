@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Literal, NamedTuple
 
 from planner.errors import InputError
-from planner.files import read_json, write_atomic
-from planner.schema import Model, format_version, parse
+from planner.support.files import read_json, write_atomic
+from planner.support.schema import Model, format_version, parse
 
 FORMAT = "fieldnet-study/1"
 K = 3

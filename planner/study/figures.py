@@ -14,9 +14,9 @@ from matplotlib.colors import LinearSegmentedColormap, Normalize
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch, Rectangle
 
-from planner.files import write_atomic
 from planner.study.cases import ABLATIONS, BETAS, EXTENTS, METHODS, Run
 from planner.study.summary import Samples, Setting, by_setting, half_width, mean, verdict
+from planner.support.files import write_atomic
 
 _VERDICTS = {
     "smc": ("#6aa6d8", "SMC better"),

@@ -8,15 +8,15 @@ from functools import cache
 from pathlib import Path
 
 from planner.errors import InfeasibleError, InputError
-from planner.executor import Workers
-from planner.generate import generate_cells, site_of
 from planner.paper.grid import Bools
 from planner.paper.raster import rasterise
 from planner.paper.synthesis import cell_redundancy
 from planner.request import Method, Options, Requirements, SensorType
-from planner.solution import Control
 from planner.solve import make_plan
 from planner.study.cases import SENSE_CELLS, Case, K, Measured, Placement, Run, load_runs, save_runs
+from planner.study.generate import generate_cells, site_of
+from planner.support.control import Control
+from planner.support.executor import Workers
 
 RESULTS = "study.json"
 PAPER_LIMIT_S = 3600  # T_e of §7.1.

@@ -18,7 +18,7 @@ from fieldnet.deploy.bundle import build_zipapp
 from tests.agent.scenes import colour_model, frame_with_marker
 from tests.collect.rig import AGENT, install, process, readings
 from tests.support import free_port, require, wait_for
-from validation.runlog import RunLog
+from validation.log.runlog import RunLog
 
 
 def ask(*command):

@@ -12,7 +12,7 @@ from tests.deploy.plans import QUIET
 from tests.support import FIXTURES, free_port, program
 from validation.calibrate.sources import load_profile
 from validation.calibrate.steps import Setup
-from validation.runlog import Reading, RunLog
+from validation.log.runlog import Reading, RunLog
 
 SETUP = Setup(kind="radio", environment="outdoor", fixed="a", carried="b")
 

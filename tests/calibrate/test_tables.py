@@ -4,7 +4,7 @@ import openpyxl
 import pytest
 
 from planner.errors import InputError
-from planner.tables import read_table
+from planner.support.tables import read_table
 from validation.calibrate.sources import load_profile
 from validation.calibrate.table import TableOptions
 

@@ -8,7 +8,7 @@ from fieldnet.profile.commands import Command, parse_command
 from fieldnet.sim.radio import delivery
 from planner.errors import InputError
 from validation.calibrate.steps import WalkLog
-from validation.runlog import RunLog
+from validation.log.runlog import RunLog
 
 SIM = ("--sim", 20, "--environment", "outdoor", "--samples", 20)
 

@@ -12,12 +12,12 @@ import shapely
 from agent.config import NodeConfig, Secrets, parse_broker
 from agent.mqtt import Connection
 from fieldnet.collect.mosquitto import mosquitto_files
-from planner.files import write_atomic
 from planner.plan import Plan, Summary
 from planner.request import Node, Requirements, SensorType
 from planner.site import Site
+from planner.support.files import write_atomic
 from tests.support import ROOT, free_port, program, wait_for
-from validation.runlog import Reading
+from validation.log.runlog import Reading
 
 AGENT = [sys.executable, "-c", "from agent.main import main; main()"]
 

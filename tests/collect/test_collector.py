@@ -21,7 +21,7 @@ from planner.errors import InputError
 from tests.agent.test_formats import IDS
 from tests.collect.rig import Clock, client, mosquitto, numbers_in_file, plan_of, readings
 from tests.support import FIXTURES, wait_for
-from validation.runlog import RunLog
+from validation.log.runlog import RunLog
 
 START_S = 1_800_000_000.0
 

@@ -11,7 +11,7 @@ from fieldnet.collect.credentials import Credentials
 from tests.agent.scenes import frame_with_marker
 from tests.collect.rig import AGENT, client, install, plan_of, process, readings
 from tests.support import free_port, wait_for
-from validation.runlog import RunLog
+from validation.log.runlog import RunLog
 
 
 @pytest.fixture

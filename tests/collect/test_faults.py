@@ -16,7 +16,7 @@ from agent.state import ask_health, dump_spool
 from fieldnet.collect.credentials import Credentials
 from tests.collect.rig import AGENT, install, mosquitto, numbers_in_file, process, readings
 from tests.support import free_port, program, require, wait_for
-from validation.runlog import RunLog
+from validation.log.runlog import RunLog
 
 # The real agent, with shorter pauses between its tries.
 HASTY = [*AGENT[:2], f"from agent import mqtt, uplink; mqtt.RETRY_S = 0.1, 0.2; uplink.PATIENCE_S = 0.3, 1; {AGENT[2]}"]

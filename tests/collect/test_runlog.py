@@ -8,8 +8,8 @@ from planner.errors import InputError
 from tests.agent.test_formats import BODIES
 from tests.collect.rig import plan_of
 from tests.support import FIXTURES, ROOT
-from validation.loglines import to_line
-from validation.runlog import Event, Reading, RunLog
+from validation.log.lines import to_line
+from validation.log.runlog import Event, Reading, RunLog
 
 
 def reading(seq, time_s=1000.0, body=None, boot="a.b"):
@@ -65,7 +65,7 @@ def test_what_is_no_evidence_is_counted(log):
 
 def test_processes_append_at_once(log):
     script = (
-        "import sys; from validation.runlog import RunLog; log = RunLog(sys.argv[1]); input();"
+        "import sys; from validation.log.runlog import RunLog; log = RunLog(sys.argv[1]); input();"
         "[log.event(sys.argv[2], {'n': n, 'pad': 'x' * 20000}) for n in range(40)]"
     )
     command = [sys.executable, "-c", script, log.folder]

@@ -21,7 +21,7 @@ from fieldnet.deploy.remote.service import Service
 from planner.errors import FieldnetError
 from tests.deploy.plans import CRASHING, HANGING, QUIET, row_plan, zipapp_of
 from tests.support import free_port, wait_for
-from validation.runlog import Reading, RunLog
+from validation.log.runlog import Reading, RunLog
 
 
 @pytest.fixture

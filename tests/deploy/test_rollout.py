@@ -17,7 +17,7 @@ from fieldnet.deploy.release import DeployOptions, deploy_agent
 from tests.deploy.hosts import USERS, Host, Lab
 from tests.deploy.plans import HANGING, QUIET, row_plan, zipapp_of
 from tests.support import free_port, program, wait_for
-from validation.runlog import Reading, RunLog
+from validation.log.runlog import Reading, RunLog
 
 ODD = "$(touch x) <b>/../#"
 

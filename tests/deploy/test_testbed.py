@@ -8,8 +8,8 @@ from tests.deploy.plans import row_plan
 from tests.deploy.testbed import Bed
 from tests.support import wait_for
 from validation.live import LiveRun
+from validation.log.runlog import Reading, RunLog
 from validation.report import load_report
-from validation.runlog import Reading, RunLog
 
 NODES = ("n1", "n2", "n3", "n4", "n5")
 

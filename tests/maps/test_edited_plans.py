@@ -3,7 +3,7 @@
 import pytest
 import shapely
 
-from planner import picture
+from planner.export import picture
 from planner.export.sheet import plan_sheet
 from planner.request import Node, Requirements, SensorType
 from planner.review import review_layout

@@ -1,6 +1,6 @@
 import pytest
 
-from planner.files import save_alike, write_atomic
+from planner.support.files import save_alike, write_atomic
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])

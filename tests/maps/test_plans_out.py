@@ -13,8 +13,7 @@ import shapely
 from PIL import Image, ImageColor
 from shapely import Point, box
 
-from planner import picture
-from planner.export import export_plan
+from planner.export import export_plan, picture
 from planner.export.tape import Walls
 from planner.plan import load_plan
 from planner.request import Node, Requirements, SensorType

@@ -1,6 +1,6 @@
 import pytest
 
-from planner import executor
+from planner.support import executor
 
 
 @pytest.fixture

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from planner.generate import site_of
 from planner.paper.grid import Grid
 from planner.request import Options, Requirements, SensorType
 from planner.solve import make_plan
+from planner.study.generate import site_of
 
 
 def cells_of(*rows):

@@ -11,11 +11,11 @@ import pytest
 import shapely
 
 from planner.errors import FieldnetError, InputError
-from planner.executor import Workers
-from planner.generate import generate_cells
 from planner.request import Options
-from planner.solution import Control
 from planner.solve import make_plan
+from planner.study.generate import generate_cells
+from planner.support.control import Control
+from planner.support.executor import Workers
 from tests.paper.sites import needs, plan_of
 from tests.planning.worlds import QUICK, asking, assert_holds, site_of
 from tests.support import ROOT, wait_for
@@ -79,7 +79,7 @@ def test_a_task_that_overruns_is_killed_and_finished_ones_are_kept(how, tmp_path
 def test_a_plain_script_needs_no_main_guard_and_nested_workers_run_in_place(tmp_path):
     (tmp_path / "script.py").write_text(
         "import os\n"
-        "from planner.executor import Workers\n"
+        "from planner.support.executor import Workers\n"
         "from planner.solution import Control\n"
         "print('top')\n"
         "def outer(_):\n"
@@ -95,7 +95,7 @@ def test_a_plain_script_needs_no_main_guard_and_nested_workers_run_in_place(tmp_
 
 def test_workers_are_deaf_to_ctrl_c_from_their_first_instant():
     script = (
-        "import signal; from planner.executor import Workers; from planner.solution import Control\n"
+        "import signal; from planner.support.executor import Workers; from planner.solution import Control\n"
         "with Workers(count=1) as workers:\n"
         "    print(workers.map(lambda _: signal.pthread_sigmask(signal.SIG_BLOCK, []), [0], Control()))\n"
         "print(signal.pthread_sigmask(signal.SIG_BLOCK, []))"

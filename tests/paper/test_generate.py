@@ -1,7 +1,7 @@
 import pytest
 
-from planner.generate import generate_cells
 from planner.readers import read_site
+from planner.study.generate import generate_cells
 from tests.support import ROOT, shared
 
 

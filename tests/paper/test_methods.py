@@ -11,14 +11,14 @@ import pytest
 import shapely
 
 from planner.errors import InfeasibleError, InputError
-from planner.generate import generate_cells, site_of
 from planner.mission import load_mission
 from planner.paper.hierarchy import subareas
 from planner.paper.raster import rasterise, table_5
 from planner.request import Node, Options, Requirements, SensorType
 from planner.site import Site, Zone
-from planner.solution import Control
 from planner.solve import make_plan
+from planner.study.generate import generate_cells, site_of
+from planner.support.control import Control
 from tests.paper.sites import cells_of, field, needs, plan_of
 from tests.support import ROOT, shared
 

@@ -5,11 +5,11 @@ import numpy as np
 import pytest
 
 from planner.errors import InfeasibleError, InputError
-from planner.generate import generate_cells, site_of
 from planner.paper.grid import Device, far_distance
 from planner.paper.sight import cover_matrix
 from planner.paper.steiner import Network, reachable, steiner_relays
 from planner.solve import plan_from_nodes
+from planner.study.generate import generate_cells, site_of
 from tests.paper.sites import field, grid_of, needs, plan_of
 
 pytestmark = pytest.mark.usefixtures("in_place")

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 import shapely
 
-from planner.generate import generate_cells
 from planner.paper.grid import CORNERS, Device
 from planner.paper.sight import cover_matrix, seen_from_cell, seen_from_point
 from planner.paper.smc.exclusions import Exclusions
+from planner.study.generate import generate_cells
 from tests.paper.sites import grid_of
 
 DEVICE = Device(sense=5.9, radio=6)

@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 import z3
 
-from planner.generate import generate_cells
 from planner.paper.grid import Device
 from planner.paper.sight import cover_matrix, seen_from_point
 from planner.paper.smc import cover, relays
@@ -11,6 +10,7 @@ from planner.paper.smc.search import fewest
 from planner.paper.smc.theory import Sees, Theory
 from planner.paper.steiner import Network, repair
 from planner.paper.subproblem import Subproblem
+from planner.study.generate import generate_cells
 from tests.paper.sites import cells_of, field, grid_of
 
 

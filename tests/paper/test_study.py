@@ -1,10 +1,10 @@
 import pytest
 
-from planner.solution import Control
 from planner.study.cases import Case, Measured, Run, cases, load_runs, save_runs
 from planner.study.figures import draw_study
 from planner.study.run import run_study
 from planner.study.summary import rows, verdict
+from planner.support.control import Control
 from tests.support import FIXTURES
 
 pytestmark = pytest.mark.usefixtures("in_place")

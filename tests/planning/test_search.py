@@ -17,8 +17,8 @@ from planner.search.places import Places
 from planner.search.start import NO_NODES
 from planner.search.task import Task
 from planner.site import Zone
-from planner.solution import Control
 from planner.solve import make_plan
+from planner.support.control import Control
 from tests.planning.worlds import QUICK, asking, assert_holds, random_site, site_of, true_viewers
 
 

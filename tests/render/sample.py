@@ -9,7 +9,7 @@ from planner.plan import Plan, Summary
 from planner.request import Node, Requirements, SensorType
 from planner.site import Georef, Site, Zone
 from validation import report as model
-from validation.events import Checkpoint
+from validation.log.events import Checkpoint
 
 SCRIPT, FORMULA, QUOTES = "<script>", "=1+1", "\"'></g><img src=x onerror=alert(1)>"
 PLACES = {SCRIPT: (10, 10), FORMULA: (40, 10), QUOTES: (70, 10), "s4": (10, 45), "s5": (70, 45), "r1": (40, 50)}

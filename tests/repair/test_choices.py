@@ -16,7 +16,7 @@ from planner.request import Options
 from planner.site import Georef, Site
 from tests.sim.scenes import field, relay, sensor, street
 from tests.verdict.field import Field
-from validation.events import Taped
+from validation.log.events import Taped
 
 QUICK = Options(effort=0.1)
 

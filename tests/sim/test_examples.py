@@ -7,7 +7,7 @@ from planner.mission import load_site
 from planner.plan import load_plan
 from tests.sim.scenes import street
 from tests.support import ROOT
-from validation.runlog import RunLog
+from validation.log.runlog import RunLog
 from validation.validate import judge_run
 
 

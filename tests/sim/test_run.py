@@ -11,7 +11,7 @@ from planner.errors import InputError
 from planner.request import SensorType
 from planner.site import Georef, Zone
 from tests.sim.scenes import field, relay, sensor, street
-from validation.runlog import Reading, RunLog
+from validation.log.runlog import Reading, RunLog
 from validation.validate import judge_run
 
 

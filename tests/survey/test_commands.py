@@ -10,9 +10,9 @@ from planner.request import Node
 from planner.site import Site
 from tests.render.sample import FORMULA, GEOREF, SCRIPT
 from tests.survey.yard import yard_plan
-from validation.events import Checkpoint, Rule, Survey
-from validation.evidence import read_evidence
-from validation.runlog import RunLog
+from validation.evidence.tables import read_evidence
+from validation.log.events import Checkpoint, Rule, Survey
+from validation.log.runlog import RunLog
 
 
 @pytest.fixture

@@ -8,7 +8,7 @@ from planner.errors import InputError
 from tests.render.sample import GEOREF
 from tests.survey.test_gpx import gpx
 from tests.survey.yard import carry, running, states, yard_plan
-from validation.runlog import RunLog
+from validation.log.runlog import RunLog
 
 SLOW_S = 3600  # The phone's clock, against the collector's.
 

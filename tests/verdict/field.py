@@ -13,10 +13,10 @@ from planner.request import Node, Requirements, SensorType
 from planner.site import Site
 from planner.solve import plan_from_nodes
 from validation.analysis import Analysis
-from validation.design import design_survey, extend_survey
-from validation.events import Lifted, Placed
-from validation.evidence import Evidence
-from validation.runlog import Event, Reading, RunLog
+from validation.evidence.tables import Evidence
+from validation.log.events import Lifted, Placed
+from validation.log.runlog import Event, Reading, RunLog
+from validation.sampling.design import design_survey, extend_survey
 
 START_S = 1_800_000_000.0
 SPAN_S, BEACONS = 10.0, 20

@@ -12,10 +12,10 @@ from planner.request import Options, Requirements, SensorType
 from planner.site import Site
 from planner.solve import make_plan
 from tests.verdict.field import Field
-from validation.coverage import coverage_criterion
-from validation.events import Skipped
-from validation.prediction import Prediction
-from validation.statistics import bounds
+from validation.checks.coverage import coverage_criterion
+from validation.evidence.prediction import Prediction
+from validation.log.events import Skipped
+from validation.sampling.bounds import bounds
 from validation.summary import verdict_of
 
 JUST_UNDER = 0.9495

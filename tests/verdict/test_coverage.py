@@ -6,7 +6,7 @@ import shapely
 
 from agent.messages import Marker, Sightings
 from tests.verdict.field import Field, by_id, grid_plan, layout, outcomes
-from validation.events import Lifted, Placed, Skipped, Track
+from validation.log.events import Lifted, Placed, Skipped, Track
 
 
 @pytest.fixture

@@ -7,7 +7,7 @@ from planner.check import viewers
 from planner.errors import InputError
 from planner.site import Site
 from tests.verdict.field import chain_plan, grid_plan, layout
-from validation.design import design_survey, extend_survey
+from validation.sampling.design import design_survey, extend_survey
 
 
 def points(checkpoints, kind):

@@ -7,7 +7,7 @@ import shapely
 from agent.messages import DriverState, Health, Position, Sightings
 from planner.site import Georef, Site
 from tests.verdict.field import Field, by_id, chain_plan, grid_plan, layout, outcomes
-from validation.events import Taped
+from validation.log.events import Taped
 
 
 def diagnosed(*faults):

@@ -7,9 +7,9 @@ from agent.messages import Gap, Health, Overflow, Status
 from planner.errors import InputError
 from planner.site import Site
 from tests.verdict.field import START_S, Field, by_id, chain_plan, layout, outcomes
-from validation.events import Track
+from validation.log.events import Track
+from validation.log.runlog import Reading
 from validation.render.report_page import report_html
-from validation.runlog import Reading
 from validation.validate import judge_run
 
 

@@ -9,9 +9,9 @@ from fieldnet.survey.session import ensure_run
 from planner.errors import InputError
 from tests.verdict.field import Field, by_id, chain_plan, layout, outcomes
 from validation.analysis import Analysis
-from validation.events import Lifted, Placed
-from validation.evidence import Evidence
-from validation.runlog import Event, Reading
+from validation.evidence.tables import Evidence
+from validation.log.events import Lifted, Placed
+from validation.log.runlog import Event, Reading
 from validation.validate import judge_run
 
 

@@ -5,7 +5,7 @@ import pytest
 
 from agent.messages import Sightings, Thing
 from tests.verdict.field import Field, grid_plan, layout
-from validation.bearings import BEARING_SIGMA_DEG, RADIUS_95, Rays, bearing_deg, cross
+from validation.evidence.bearings import BEARING_SIGMA_DEG, RADIUS_95, Rays, bearing_deg, cross
 from validation.locate import locate
 
 CORNERS = [(0, 0), (30, 0), (15, 30)]

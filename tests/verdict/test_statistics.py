@@ -3,8 +3,8 @@ import pytest
 from scipy.stats import beta
 
 from tests.verdict.study import chance_ever
-from validation.events import Rule
-from validation.statistics import bounds, checkpoints_to_add, first_round, sample_size
+from validation.log.events import Rule
+from validation.sampling.bounds import bounds, checkpoints_to_add, first_round, sample_size
 
 
 def rule(size=59, promised=1.0, acceptance=0.95, confidence=0.95):

@@ -9,12 +9,12 @@ import pytest
 from agent.messages import Heard, Links, Status
 from tests.support import FIXTURES
 from tests.verdict.field import START_S, Field, chain_plan, grid_plan
-from validation.events import Lifted, Placed
-from validation.evidence import read_evidence
+from validation.calibrate.profiles import link_samples, sight_samples
+from validation.evidence.tables import read_evidence
 from validation.live import LiveRun
-from validation.profiles import link_samples, sight_samples
+from validation.log.events import Lifted, Placed
+from validation.log.runlog import Event, Junk, Reading, RunLog
 from validation.report import load_report
-from validation.runlog import Event, Junk, Reading, RunLog
 from validation.validate import judge_run
 
 

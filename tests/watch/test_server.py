@@ -14,7 +14,7 @@ from fieldnet.watch.qr import qr_lines
 from fieldnet.watch.server import token_for
 from tests.survey.yard import yard_plan
 from tests.watch.serving import serving
-from validation.runlog import RunLog
+from validation.log.runlog import RunLog
 
 JSON = {"Content-Type": "application/json"}
 

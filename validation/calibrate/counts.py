@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtr, xlog1py, xlogy
 
-from planner.site import Floats
+from planner.support.shapes import Floats
 from validation.calibrate.spots import Spot
 
 MAX_TRIALS = 40  # Losses come in bursts, so more trials than this count as this many.

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtr, ndtri
 
-from planner.site import Floats
+from planner.support.shapes import Floats
 from validation.calibrate.counts import CEILINGS, CLUMPINGS, Counts, ceiling_index, clumping_index, log_uniform
 from validation.calibrate.posterior import sample
 from validation.calibrate.spots import Spot, distances_m

@@ -11,9 +11,9 @@ import tomlkit
 from tomlkit.items import InlineTable
 
 from planner.errors import InputError
-from planner.files import about, read_text, save_alike
-from planner.mission_file import MissionFile, Radii, read_mission_file
-from planner.schema import parse, spelling
+from planner.readers.mission_file import MissionFile, Radii, read_mission_file
+from planner.support.files import about, read_text, save_alike
+from planner.support.schema import parse, spelling
 from validation.calibrate.optics import LensEstimate
 from validation.calibrate.result import Calibration
 

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtri
 
-from planner.site import Floats
+from planner.support.shapes import Floats
 from validation.calibrate.counts import CEILINGS, CLUMPINGS, Counts, ceiling_index, clumping_index, log_uniform
 from validation.calibrate.curves import TAIL, Curves, bent, wall_prior
 from validation.calibrate.posterior import sample

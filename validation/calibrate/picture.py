@@ -15,7 +15,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter, PercentFormatter
 
 from planner.errors import InputError
-from planner.files import write_atomic
+from planner.support.files import write_atomic
 from validation.calibrate.camera import SECTOR_DEG
 from validation.calibrate.optics import PIXEL_DENSITIES, LensEstimate
 from validation.calibrate.pathloss import PathLoss, has_level

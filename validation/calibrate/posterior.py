@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from planner.site import Floats
+from planner.support.shapes import Floats
 
 DRAWS = 1200
 MAX_STAGES = 60

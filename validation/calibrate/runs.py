@@ -8,11 +8,11 @@ from dataclasses import replace
 from pathlib import Path
 
 from planner.errors import InputError
+from validation.calibrate.profiles import link_samples, sight_samples
 from validation.calibrate.spots import Profile, Spot, weaker_direction
 from validation.calibrate.steps import WalkLog
-from validation.evidence import read_evidence
-from validation.profiles import link_samples, sight_samples
-from validation.runlog import RunLog
+from validation.evidence.tables import read_evidence
+from validation.log.runlog import RunLog
 
 NEAREST_M = 0.1
 

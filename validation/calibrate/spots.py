@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from planner.site import Floats
+from planner.support.shapes import Floats
 
 MAX_FITTED_SPOTS = 600
 FEWEST_KEPT = 50

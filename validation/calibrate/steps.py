@@ -9,12 +9,12 @@ from typing import Literal, NamedTuple, TypeVar
 from pydantic import Field
 
 from agent.messages import Links, Position, Sightings, Status
-from planner.mission_file import Environment
+from planner.readers.mission_file import Environment
 from planner.request import Name
-from planner.schema import Model, format_version, parse
+from planner.support.schema import Model, format_version, parse
 from validation.calibrate.spots import Spot, pool, weaker_direction
-from validation.evidence import WORST_TIME_ERROR_S
-from validation.runlog import Event, Reading, RunLog
+from validation.evidence.tables import WORST_TIME_ERROR_S
+from validation.log.runlog import Event, Reading, RunLog
 
 FORMAT = "fieldnet-profile/1"
 SETUP, STEP, DROP = "profile.setup", "profile.step", "profile.drop"

@@ -10,11 +10,11 @@ from pathlib import Path
 
 import numpy as np
 
-from planner.cells import bare, to_number
 from planner.errors import InputError
-from planner.files import read_bytes
-from planner.site import Floats
-from planner.tables import Table, read_table
+from planner.support.files import read_bytes
+from planner.support.shapes import Floats
+from planner.support.spreadsheet import bare, to_number
+from planner.support.tables import Table, read_table
 from validation.calibrate.spots import Profile, Spot, weaker_direction
 
 MAX_DISTANCE_M = 100_000

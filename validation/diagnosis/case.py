@@ -9,14 +9,14 @@ from functools import cached_property
 
 import numpy as np
 
-from planner.site import Floats
-from validation.bearings import Rays
-from validation.fleet import Condition
-from validation.observations import MIN_FRAMES, Observations
-from validation.poses import Pose, back_rays
-from validation.prediction import Prediction
+from planner.support.shapes import Floats
+from validation.checks.nodes import Condition
+from validation.checks.stops import Judged
+from validation.evidence.bearings import Rays
+from validation.evidence.poses import Pose, back_rays
+from validation.evidence.prediction import Prediction
+from validation.evidence.sightings import MIN_FRAMES, Observations
 from validation.report import Finding, Link, Network
-from validation.stops import Judged
 
 
 @dataclass(frozen=True)

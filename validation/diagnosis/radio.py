@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from planner.links import radio_range_m, walls_between
-from planner.site import Floats
+from planner.support.shapes import Floats
 from validation.diagnosis.case import Case, Suspect
 from validation.diagnosis.ranges import find_edge
 from validation.report import Finding, Link

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from planner.site import Floats
+from planner.support.shapes import Floats
 
 SAFETY = 0.9  # Near its edge a range is unreliable, so a radius keeps this far inside the evidence.
 

@@ -13,7 +13,7 @@ import numpy as np
 import shapely
 from shapely.geometry.base import BaseGeometry
 
-from planner.site import Floats, polygons_of
+from planner.support.shapes import Floats, polygons_of
 from validation.diagnosis.case import Case, Suspect
 from validation.diagnosis.nodes import BLIND_ACTION
 from validation.diagnosis.ranges import find_edge

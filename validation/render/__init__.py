@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from planner.errors import InputError
-from planner.files import write_atomic
+from planner.support.files import write_atomic
 from validation.render.geojson import report_geojson
 from validation.render.junit import report_junit
 from validation.render.netjson import report_netjson

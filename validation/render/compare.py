@@ -6,7 +6,7 @@ import math
 from collections.abc import Iterator
 from typing import Literal
 
-from planner.schema import Model
+from planner.support.schema import Model
 from validation.render.drawing import node_key, stop_key
 from validation.render.figures import key_figures
 from validation.render.layers import report_map

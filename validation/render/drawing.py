@@ -12,7 +12,8 @@ import shapely
 from numpy.typing import ArrayLike
 from shapely.geometry.base import BaseGeometry
 
-from planner.site import Site, polygons_of
+from planner.site import Site
+from planner.support.shapes import polygons_of
 
 Place = tuple[float, float]
 

@@ -13,7 +13,7 @@ from shapely.geometry.base import BaseGeometry
 from planner.export.geojson import LOCAL_CRS, geojson_text
 from planner.readers.features import CREDIT, Feature, credits_of
 from planner.readers.frame import to_degrees
-from planner.site import polygons_of
+from planner.support.shapes import polygons_of
 from validation.render.layers import node_places
 from validation.report import Report
 

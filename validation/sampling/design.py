@@ -13,11 +13,11 @@ import shapely
 from agent.config import CameraConfig
 from planner.errors import InputError
 from planner.plan import Plan
-from planner.schema import parse
-from planner.site import Floats
-from validation.events import MAX_CHECKPOINTS, Checkpoint, CheckpointKind, Rule, Survey
-from validation.prediction import Prediction
-from validation.statistics import sample_size
+from planner.support.schema import parse
+from planner.support.shapes import Floats
+from validation.evidence.prediction import Prediction
+from validation.log.events import MAX_CHECKPOINTS, Checkpoint, CheckpointKind, Rule, Survey
+from validation.sampling.bounds import sample_size
 
 ACCEPTANCE = 0.95
 LONGEST_DEFAULT_SAMPLE = 500

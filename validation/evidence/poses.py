@@ -10,11 +10,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from planner.site import Floats
-from validation.bearings import OUTLIER_SIGMAS, Rays, cross, turn_deg
-from validation.evidence import Evidence
-from validation.observations import Glimpse, Observations, groups
-from validation.prediction import Prediction
+from planner.support.shapes import Floats
+from validation.evidence.bearings import OUTLIER_SIGMAS, Rays, cross, turn_deg
+from validation.evidence.prediction import Prediction
+from validation.evidence.sightings import Glimpse, Observations, groups
+from validation.evidence.tables import Evidence
 from validation.report import Position
 
 GPS_CAUTION = 1.5  # Times a fix's 95 % radius, so that a fleet of hundreds raises no false alarm.

@@ -10,7 +10,18 @@ import numpy as np
 import shapely
 from shapely.geometry.base import BaseGeometry
 
-from validation.events import MAX_CHECKPOINTS, Checkpoint, Event, Lifted, Placed, Rule, Skipped, Survey, Taped, Track
+from validation.log.events import (
+    MAX_CHECKPOINTS,
+    Checkpoint,
+    Event,
+    Lifted,
+    Placed,
+    Rule,
+    Skipped,
+    Survey,
+    Taped,
+    Track,
+)
 
 SHORTEST_STAY_S = 10.0
 FARTHEST_STAY = 0.15  # From a checkpoint, as a share of the sensing radius, however rough the track.

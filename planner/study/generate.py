@@ -10,11 +10,11 @@ import numpy as np
 import shapely
 
 from planner.errors import InputError
-from planner.files import write_atomic
 from planner.paper.grid import Bools
 from planner.paper.raster import dispersion
 from planner.readers.cellmap import outline_cells
 from planner.site import Site
+from planner.support.files import write_atomic
 
 MAX_SIDE = 256
 GAMMA_TOLERANCE = 0.05

@@ -15,10 +15,10 @@ import numpy as np
 from agent.messages import Health, Links, Overflow, Position, Sightings, Status
 from planner.errors import InputError
 from planner.plan import Plan
-from validation import events
-from validation.prediction import Prediction
-from validation.runlog import Event, Reading, RunLog
-from validation.visits import SurveyLog
+from validation.evidence.prediction import Prediction
+from validation.evidence.visits import SurveyLog
+from validation.log import events
+from validation.log.runlog import Event, Reading, RunLog
 
 WORST_TIME_ERROR_S = 5.0  # A reading that is timed worse than this cannot show that two things held at once.
 

@@ -12,9 +12,9 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from planner.request import Requirements
-from planner.site import Floats
-from validation.prediction import Prediction
-from validation.radio import GOOD_DELIVERY, MIN_BEACONS, Beacons, Bools, Period
+from planner.support.shapes import Floats
+from validation.evidence.beacons import GOOD_DELIVERY, MIN_BEACONS, Beacons, Bools, Period
+from validation.evidence.prediction import Prediction
 from validation.report import Criterion, Link, LinkState, Network, Outcome
 from validation.words import count, percent, some, some_pairs
 

@@ -9,8 +9,8 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from planner.site import Floats
-from validation.evidence import Diary, Evidence
+from planner.support.shapes import Floats
+from validation.evidence.tables import Diary, Evidence
 
 MIN_BEACONS = 10  # Fewer say nothing about a direction.
 SLOT_BEACONS = 60

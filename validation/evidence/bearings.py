@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from planner.site import Floats
+from planner.support.shapes import Floats
 
 BEARING_SIGMA_DEG = 1.5  # Of a lens model and a heading set by hand.
 RADIUS_95 = 2.45  # Standard deviations that hold 95 % of a round error in the plane.

@@ -9,8 +9,8 @@ import shapely
 from shapely.ops import nearest_points
 
 from planner.request import Node
-from validation.poses import Pose
-from validation.prediction import Prediction
+from validation.evidence.poses import Pose
+from validation.evidence.prediction import Prediction
 from validation.report import AsBuilt, Criterion, NodeResult
 from validation.words import percent, some
 

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal
 from pydantic import Field, TypeAdapter
 
 from planner.request import MAX_K, Coordinate, Name
-from planner.schema import Model
+from planner.support.schema import Model
 
 MAX_CHECKPOINTS = 5_000
 MarkerId = Annotated[int, Field(ge=0)]

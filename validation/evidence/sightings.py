@@ -7,10 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from planner.site import Floats
-from validation.bearings import turn_deg
-from validation.evidence import Evidence
-from validation.visits import Visit
+from planner.support.shapes import Floats
+from validation.evidence.bearings import turn_deg
+from validation.evidence.tables import Evidence
+from validation.evidence.visits import Visit
 
 MIN_FRAMES = 3
 BURST_S = 60.0  # Those frames must come this close together, so that rare false readings never add up to a sighting.

@@ -14,7 +14,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import bdtr, betaincinv
 
-from validation.events import MAX_CHECKPOINTS, Rule
+from validation.log.events import MAX_CHECKPOINTS, Rule
 
 FIRST_ROUND_SHARE_OF_FAIL_RISK = 0.8
 

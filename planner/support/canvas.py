@@ -21,8 +21,8 @@ from PIL import Image, ImageDraw, ImageFont
 from shapely.geometry.base import BaseGeometry
 
 from planner.errors import InputError
-from planner.files import write_atomic
-from planner.site import Floats, polygons_of
+from planner.support.files import write_atomic
+from planner.support.shapes import Floats, polygons_of
 
 FINE = 2  # The map is drawn this much larger and then reduced, which smooths its edges.
 INK = "#1f2933"

@@ -25,10 +25,10 @@ from agent.messages import Overflow
 from agent.ranges import Ranges
 from agent.records import dumps
 from planner.errors import InputError
-from planner.files import MAX_BYTES, check_readable, write_atomic
 from planner.plan import Plan
-from planner.schema import Model, format_version, parse
-from validation.loglines import Event, Junk, Reading, Record, line_parser, to_line
+from planner.support.files import MAX_BYTES, check_readable, write_atomic
+from planner.support.schema import Model, format_version, parse
+from validation.log.lines import Event, Junk, Reading, Record, line_parser, to_line
 
 __all__ = ["Event", "Header", "Junk", "Reader", "Reading", "Record", "RunLog", "log_path"]
 

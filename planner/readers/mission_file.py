@@ -9,12 +9,12 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from planner.errors import InputError
-from planner.files import read_toml
 from planner.readers.features import role_named
 from planner.readers.options import ReadOptions
 from planner.request import MAX_K, Coordinate, Name, Options, Radius, Requirements, SensorType
-from planner.schema import Model, format_version, parse, spelling, typed_keys
 from planner.site import ZoneKind
+from planner.support.files import read_toml
+from planner.support.schema import Model, format_version, parse, spelling, typed_keys
 
 FORMAT = "fieldnet-mission/1"
 Environment = Literal["indoor", "outdoor"]

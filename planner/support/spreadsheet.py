@@ -12,7 +12,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from planner.errors import InputError
-from planner.files import read_bytes, read_text
+from planner.support.files import read_bytes, read_text
 
 MAX_BYTES = 50_000_000
 MAX_UNPACKED_BYTES = 200_000_000

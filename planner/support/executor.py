@@ -20,7 +20,7 @@ from typing import TYPE_CHECKING, Any, Self, TypeVar
 from planner.errors import FieldnetError, InputError
 
 if TYPE_CHECKING:
-    from planner.solution import Control
+    from planner.support.control import Control
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")

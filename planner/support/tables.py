@@ -14,8 +14,8 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from planner.cells import Cell, Row, bare, is_workbook, sheet_rows, table_text, text_rows, to_number
 from planner.errors import InputError
+from planner.support.spreadsheet import Cell, Row, bare, is_workbook, sheet_rows, table_text, text_rows, to_number
 
 MAX_ROWS = 500_000
 HEADER_WITHIN_ROWS = 50

@@ -10,13 +10,13 @@ import numpy as np
 import shapely
 from shapely.geometry.base import BaseGeometry
 
-from planner.canvas import Canvas, Style
 from planner.links import planned_links, positions
 from planner.plan import Plan
 from planner.readers.assemble import simple_parts
 from planner.readers.features import counted, credits_of
 from planner.request import Node
 from planner.site import Site
+from planner.support.canvas import Canvas, Style
 
 OUTSIDE = "#e4e7eb"
 GROUND = Style("open ground", "#ffffff", edge="#3e4c59")

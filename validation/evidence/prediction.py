@@ -13,7 +13,8 @@ from planner.check import Check, check_layout
 from planner.check.sight import as_shape, sightings
 from planner.links import planned_links, positions
 from planner.plan import Plan
-from planner.site import Floats, sample_points
+from planner.site import sample_points
+from planner.support.shapes import Floats
 
 PLACING_ERROR_SHARE = 0.05  # Of the sensing radius: how far off its mark a marker or a node may innocently stand.
 MAX_DRAWS = 2_000_000

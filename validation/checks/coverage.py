@@ -6,10 +6,10 @@ import functools
 from collections.abc import Collection, Sequence
 
 from planner.errors import InputError
-from validation.events import Rule
-from validation.prediction import Prediction
+from validation.evidence.prediction import Prediction
+from validation.log.events import Rule
 from validation.report import Coverage, Criterion, Stop
-from validation.statistics import bounds, checkpoints_to_add
+from validation.sampling.bounds import bounds, checkpoints_to_add
 from validation.words import count, level, percent, some
 
 RESULTS = {"covered": True, "missed": False}

@@ -7,9 +7,9 @@ from typing import Literal
 
 import numpy as np
 
-from validation.evidence import Diary, Evidence
-from validation.observations import MIN_FRAMES, Observations, groups
-from validation.radio import Beacons, Period
+from validation.evidence.beacons import Beacons, Period
+from validation.evidence.sightings import MIN_FRAMES, Observations, groups
+from validation.evidence.tables import Diary, Evidence
 from validation.report import Criterion, NodeState
 from validation.words import count, some
 

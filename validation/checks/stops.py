@@ -9,12 +9,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from validation.bearings import Rays, bearing_deg, cross, turn_deg
-from validation.events import Checkpoint
-from validation.evidence import Evidence
-from validation.fleet import Condition
-from validation.observations import MIN_FRAMES, Glimpse, Observations
-from validation.poses import Pose
+from validation.checks.nodes import Condition
+from validation.evidence.bearings import Rays, bearing_deg, cross, turn_deg
+from validation.evidence.poses import Pose
+from validation.evidence.sightings import MIN_FRAMES, Glimpse, Observations
+from validation.evidence.tables import Evidence
+from validation.log.events import Checkpoint
 from validation.report import Position, Sighting, Stop, StopState
 from validation.words import some
 

@@ -1,0 +1,1 @@
+"""General helpers that know nothing of sites or plans: files, schemas, tables, drawing, parallel work."""

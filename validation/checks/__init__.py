@@ -1,0 +1,1 @@
+"""One judgement a file: stops, coverage, the network, the nodes, and the layout as built."""

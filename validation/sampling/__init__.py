@@ -1,0 +1,1 @@
+"""Where to look, and what a sample proves."""
