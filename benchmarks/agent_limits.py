@@ -31,7 +31,7 @@ from fieldnet.collect.credentials import Credentials
 from fieldnet.collect.session import collecting
 from fieldnet.deploy.bundle import build_zipapp
 from tests.agent.scenes import frame_with_marker
-from tests.collect.rig import install, mosquitto, process, readings
+from tests.fieldnet.collect.rig import install, mosquitto, process, readings
 from tests.support import free_port
 from validation.log.runlog import RunLog
 

@@ -13,7 +13,7 @@ import numpy as np
 sys.path.insert(0, str(Path(__file__).resolve().parent.parent))
 
 from planner.support.columns import table
-from tests.calibrate.worlds import KINDS, WALKS, trial
+from tests.validation.calibrate.worlds import KINDS, WALKS, trial
 
 MOST_OVER, LEAST_MEDIAN = 0.05, 0.8
 

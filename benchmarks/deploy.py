@@ -12,8 +12,8 @@ import sys
 import time
 from collections import Counter
 
-from tests.deploy.hosts import Lab
-from tests.deploy.plans import row_plan
+from tests.fieldnet.deploy.hosts import Lab
+from tests.fieldnet.deploy.plans import row_plan
 from tests.support import ROOT, free_port
 
 

@@ -24,7 +24,7 @@ from agent.drivers import Drivers
 from agent.messages import Heard, Links, Marker, Position, Sightings
 from agent.node import Agent, settle
 from fieldnet.collect.credentials import Credentials
-from tests.collect.rig import mosquitto, numbers_in_file, process
+from tests.fieldnet.collect.rig import mosquitto, numbers_in_file, process
 from validation.log.runlog import RunLog
 
 SIGHTINGS = Sightings(1.5, 4, (Marker(7, 4, 123.45, 2.5, 0.1),))

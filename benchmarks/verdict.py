@@ -12,8 +12,8 @@ from collections.abc import Callable
 
 from fieldnet.cli.output import progress
 from planner.support.columns import table
-from tests.verdict.field import Field
-from tests.verdict.study import JUST_UNDER, USERS, chance_ever, deployment, whole_verdict
+from tests.validation.field import Field
+from tests.validation.study import JUST_UNDER, USERS, chance_ever, deployment, whole_verdict
 from validation.log.events import Rule
 from validation.sampling.bounds import checkpoints_to_add, first_round
 

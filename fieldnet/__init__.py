@@ -1,4 +1,4 @@
-"""Plan, deploy and verify ad-hoc camera networks. docs/python.md shows these names at work.
+"""Plan, deploy and verify ad-hoc camera networks. docs/guides/python.md shows these names at work.
 
 Each is imported on first use, so that the command line starts quickly.
 """

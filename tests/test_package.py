@@ -9,11 +9,11 @@ import pytest
 import fieldnet
 from tests.support import ROOT
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 def test_every_public_name_exists_and_is_documented():
-    page = (ROOT / "docs" / "python.md").read_text()
+    page = (ROOT / "docs" / "guides" / "python.md").read_text()
     for name in fieldnet.__all__:
         assert getattr(fieldnet, name).__name__ == name
         assert f"`{name}`" in page
@@ -22,7 +22,7 @@ def test_every_public_name_exists_and_is_documented():
 
 def test_the_python_example_runs(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    exec((ROOT / "docs" / "python.md").read_text().split("```")[1].removeprefix("python"), {})
+    exec((ROOT / "docs" / "guides" / "python.md").read_text().split("```")[1].removeprefix("python"), {})
     assert (tmp_path / "run" / "report.html").exists()
 
 
@@ -47,4 +47,4 @@ def test_links_lead_somewhere(page):
 
 def test_the_readme_lists_every_page():
     readme = PAGES[0].read_text()
-    assert [page.name for page in PAGES[1:] if f"docs/{page.name}" not in readme] == []
+    assert [page.name for page in PAGES[1:] if page.relative_to(ROOT).as_posix() not in readme] == []

@@ -40,11 +40,12 @@ def collect(
 ) -> None:
     """Store what the nodes report in a run log. A run that exists is resumed."""
     from fieldnet.collect import session
+    from fieldnet.deploy.reach import from_inventory
     from planner.plan import load_plan
 
     if broker and listen:
         raise InputError("--broker and --listen exclude each other", "Use a broker that runs, or start one")
-    base, nodes_url, secrets = session.from_inventory(inventory, secrets)
+    base, nodes_url, secrets = from_inventory(inventory, secrets)
     tally = session.collect(
         output or Path("field_logs") / time.strftime("%Y-%m-%d-%H%M%S"),
         load_plan(plan) if plan else None,

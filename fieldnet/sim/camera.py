@@ -1,6 +1,6 @@
 """Renders what a node's upward fisheye sees: sky, ground, the walls around it, and the carried marker.
 
-docs/simulator.md gives the reasons for how occlusion, near range and haze are treated.
+docs/guides/simulator.md gives the reasons for how occlusion, near range and haze are treated.
 """
 
 from __future__ import annotations

@@ -1,6 +1,7 @@
 """The synthesis methods of Ghosh et al., "Rapid Top-Down Synthesis of Large-Scale IoT Networks".
 
-Section, table and equation numbers in this package are that paper's. docs/paper-methods.md lists the departures.
+Section, table and equation numbers in this package are that paper's.
+docs/methods/paper-methods.md lists the departures.
 """
 
 from __future__ import annotations

@@ -1,4 +1,4 @@
-"""The default method: a greedy start, then weighted local search. docs/search.md describes it."""
+"""The default method: a greedy start, then weighted local search. docs/methods/search.md describes it."""
 
 from planner.search.method import solve
 

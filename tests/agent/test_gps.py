@@ -14,7 +14,7 @@ from agent.drivers import Fix, gps
 from agent.drivers.gps import Gpsd, read_report
 from agent.errors import AgentError
 from agent.position import METRES_A_DEGREE, PositionTask, average
-from tests.collect.rig import Clock, listens, process
+from tests.fieldnet.collect.rig import Clock, listens, process
 from tests.support import free_port, program, shared, wait_for
 
 GOOD = {"mode": 3, "time": "2026-01-01T00:00:00.000Z", "lat": 50.0, "lon": 8.0, "epx": 3.0, "epy": 4.0}

@@ -12,7 +12,7 @@ from agent.service import health_report
 from tests.agent.scenes import frame_with_marker
 from tests.agent.test_radio import Air
 from tests.agent.test_spool import drain
-from tests.collect.rig import Clock
+from tests.fieldnet.collect.rig import Clock
 
 CAMERA = CameraConfig(circle_px=(204.5, 199.5, 200), heading_deg=90)
 

@@ -10,7 +10,7 @@ from agent.drivers import Packet, udp
 from agent.drivers.iw import Cell, parse_link, parse_scan, parse_stations
 from agent.drivers.udp import UdpRadio
 from agent.selftest import other_cells
-from tests.collect.rig import Clock
+from tests.fieldnet.collect.rig import Clock
 from tests.support import free_port, shared, wait_for
 
 KEY = b"fleet key"

@@ -16,7 +16,7 @@ from fieldnet.collect.session import collecting
 from fieldnet.collect.snapshot import snapshot
 from fieldnet.deploy.bundle import build_zipapp
 from tests.agent.scenes import colour_model, frame_with_marker
-from tests.collect.rig import AGENT, install, process, readings
+from tests.fieldnet.collect.rig import AGENT, install, process, readings
 from tests.support import free_port, require, wait_for
 from validation.log.runlog import RunLog
 

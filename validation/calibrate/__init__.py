@@ -1,1 +1,1 @@
-"""Safe radio and camera radii from measurements. docs/calibration.md describes the method."""
+"""Safe radio and camera radii from measurements. docs/methods/calibration.md describes the method."""

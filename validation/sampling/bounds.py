@@ -3,7 +3,7 @@
 The risk of a false pass, 1 - confidence, is split before any evidence. The first round, whose size the rule fixes,
 gets the risk that its exact binomial test really uses. What is left is spread over all later chances, one for each
 number of misses. Every chance is a Clopper-Pearson bound on a prefix of one random sequence, so their risks add up
-to no more than the whole. docs/statistics.md has the argument and the figures.
+to no more than the whole. docs/methods/statistics.md has the argument and the figures.
 """
 
 from __future__ import annotations

@@ -1,0 +1,1 @@
+from tests.validation.render.browser import browser, page  # noqa: F401

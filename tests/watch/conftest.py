@@ -1,1 +1,0 @@
-from tests.render.browser import browser, page  # noqa: F401
