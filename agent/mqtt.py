@@ -117,6 +117,9 @@ class Connection:
             return False
         if isinstance(link, ssl.SSLSocket) and link.pending():
             return True
+        if not hasattr(select, "poll"):  # Windows, where the collector and the simulator use this too.
+            readable, _, broken = select.select([link], [link] if self._client.want_write() else [], [link], wait_s)
+            return bool(readable or broken)
         poller = select.poll()  # Unlike select(), it takes descriptors above 1023.
         poller.register(link, select.POLLIN | (select.POLLOUT if self._client.want_write() else 0))
         return any(events & ~select.POLLOUT for _, events in poller.poll(wait_s * 1000))

@@ -19,7 +19,7 @@ SOCKET_NAME = "health.sock"
 
 def monotonic_s() -> float:
     """A clock that time servers neither step nor slew."""
-    return time.clock_gettime(time.CLOCK_MONOTONIC_RAW)
+    return time.clock_gettime(time.CLOCK_MONOTONIC_RAW) if hasattr(time, "CLOCK_MONOTONIC_RAW") else time.monotonic()
 
 
 def machine_clock_id() -> str | None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Callable
 from pathlib import Path
 
@@ -36,8 +37,12 @@ def run_demo(folder: str | Path, say: Callable[[str], None] = lambda message: No
     plan.save(folder / "plan.json")
     draw_plan(plan, folder / "plan.png")
 
-    say(f"2/4 Deploying {len(plan.nodes)} nodes into {folder / 'nodes'}")
-    configs = _deploy(plan, folder / "nodes")
+    if sys.platform == "win32":
+        say(f"2/4 Configuring {len(plan.nodes)} nodes. Windows cannot stand in for a Pi, so none is installed")
+        configs = node_configs(plan, ANY_LOOPBACK_PORT)
+    else:
+        say(f"2/4 Deploying {len(plan.nodes)} nodes into {folder / 'nodes'}")
+        configs = _deploy(plan, folder / "nodes")
 
     say("3/4 Surveying them in a simulated world, over MQTT")
     simulate(plan, folder, configs=configs)

@@ -12,6 +12,7 @@ import hmac
 import logging
 import socket
 import ssl
+import sys
 import threading
 from concurrent.futures import Future
 from typing import Any, Self
@@ -54,7 +55,8 @@ def can_listen(url: str) -> bool:
     try:
         family, _, _, _, address = socket.getaddrinfo(host, port, type=socket.SOCK_STREAM)[0]
         with socket.socket(family) as probe:
-            probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+            if sys.platform != "win32":  # There, it would let the probe share a port that is taken.
+                probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
             probe.bind(address)
     except (OSError, UnicodeError):
         return False

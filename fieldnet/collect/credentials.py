@@ -59,6 +59,8 @@ class Credentials:
                 keys = _Keys(seed=secrets.token_hex(32)).model_dump_json(indent=1)
                 for name, text in {**_certificates(), "keys.json": keys, ".gitignore": "*\n"}.items():
                     write_atomic(draft / name, text, mode=0o600)
+                if folder.exists():
+                    folder.rmdir()  # Windows replaces no folder, even an empty one.
                 draft.replace(folder)
             finally:
                 shutil.rmtree(draft, ignore_errors=True)

@@ -9,6 +9,7 @@ from pathlib import Path
 
 # gpsd is gpsd-py3, which apt does not have. Everything else that the agent imports comes from apt.
 _PACKAGES = ("agent", "gpsd")
+_UNIX = 3  # As a zip file names it. A Windows laptop builds the same bytes.
 _MAIN = "import sys\n\nfrom agent.main import main\n\nsys.exit(main())\n"
 
 
@@ -23,5 +24,7 @@ def build_zipapp() -> bytes:
     archive = io.BytesIO()
     with zipfile.ZipFile(archive, "w") as entries:
         for name in sorted(sources):
-            entries.writestr(zipfile.ZipInfo(name), sources[name], zipfile.ZIP_DEFLATED)
+            entry = zipfile.ZipInfo(name)
+            entry.create_system = _UNIX
+            entries.writestr(entry, sources[name].replace(b"\r\n", b"\n"), zipfile.ZIP_DEFLATED)
     return archive.getvalue()

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import contextlib
 import dataclasses
-import resource
 import time
 from collections.abc import Mapping
 from pathlib import Path
@@ -130,6 +129,10 @@ def check_size(plan: Plan) -> None:
 
 def _allow_sockets_for(nodes: int) -> None:
     """Both ends of each node's connection are in this process, and many systems allow only 256 or 1,024 files."""
+    try:
+        import resource
+    except ImportError:  # Windows sets no such limit on sockets.
+        return
     needed = 2 * nodes + SPARE_FILES
     soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
     if soft != resource.RLIM_INFINITY and soft < needed:

@@ -7,7 +7,6 @@ collector turned away. Any number of processes may append and read at once.
 from __future__ import annotations
 
 import contextlib
-import fcntl
 import functools
 import json
 import os
@@ -36,6 +35,7 @@ FORMAT = "fieldnet-run/1"
 LOG_NAME = "log.jsonl"
 MAX_LOG_BYTES = 50_000_000_000
 MAX_LINE_BYTES = 20_000_000
+LOCK_POLL_S = 0.002
 _HEADER_MARK = re.compile(rb'"format": ?"fieldnet-run/')
 _SIMULATED_END = b',"simulated":true}\n'  # Of each line of a simulated run, so that a copied line keeps the label.
 
@@ -74,6 +74,9 @@ class RunLog:
         format_version(data, "run", 1, self.path)
         self.header = parse(Header, data, self.path)
         self._start = len(line)
+        # A file of its own, since on Windows a lock on the log would keep its readers out.
+        real = self.path.resolve()
+        self._lock_path = real.with_name(f".{real.name}.lock")
         self._thread_lock = threading.RLock()
         self._descriptor: int | None = None
 
@@ -109,14 +112,16 @@ class RunLog:
     @contextlib.contextmanager
     def locked(self) -> Iterator[int]:
         """Keep other writers out, so that what was just read is still the whole log when `append` follows."""
+        from filelock import FileLock
+
         with self._thread_lock:
             if self._descriptor is not None:
                 yield self._descriptor
                 return
-            self._descriptor = os.open(self.path, os.O_RDWR | os.O_APPEND)
+            self._descriptor = os.open(self.path, os.O_RDWR | os.O_APPEND | getattr(os, "O_BINARY", 0))
             try:
-                fcntl.flock(self._descriptor, fcntl.LOCK_EX)
-                yield self._descriptor
+                with FileLock(self._lock_path).acquire(poll_interval=LOCK_POLL_S):
+                    yield self._descriptor
             finally:
                 os.close(self._descriptor)
                 self._descriptor = None
@@ -130,7 +135,8 @@ class RunLog:
             raise InputError(f"a record is over {MAX_LINE_BYTES / 1e6:g} MB", "Add it in parts", path=self.path)
         data = b"".join(lines)
         with self.locked() as descriptor:
-            if os.pread(descriptor, 1, os.fstat(descriptor).st_size - 1) != b"\n":
+            os.lseek(descriptor, -1, os.SEEK_END)
+            if os.read(descriptor, 1) != b"\n":
                 data = b"#\n" + data  # Spoilt for good: readers have passed it over, and it may be sent again.
             rest = memoryview(data)
             while rest:
