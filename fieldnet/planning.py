@@ -20,6 +20,7 @@ from planner.solve import solve
 from planner.support.columns import table
 from planner.support.control import Control
 from planner.support.files import check_distinct, check_plan_output, write_atomic
+from planner.support.words import count
 
 
 @contextmanager
@@ -43,7 +44,7 @@ def _stopped_by_ctrl_c(control: Control) -> Iterator[None]:
 
 def _check_output(output: Path, inputs: Sequence[Path]) -> None:
     """Refuse before the search, not after it."""
-    if output.is_dir() or output.suffix.lower() == ".png":
+    if output.is_dir():
         raise InputError("the plan cannot be written here", "Name a .json file", path=output)
     folder = next(parent for parent in output.absolute().parents if parent.exists())
     if not (folder.is_dir() and os.access(folder, os.W_OK)):
@@ -124,7 +125,7 @@ def plan_text(plan: Plan, files: dict[str, Path]) -> str:
     summary, request = plan.summary, plan.requirements
     needs = " and ".join(f"{kind.k} × {kind.name}" for kind in request.sensors)
     ending = f" ({plan.details['ending']})" if "ending" in plan.details else ""
-    within = f", or the most that {request.budget} nodes can" if request.budget else ""
+    within = f", or the most that {count(request.budget, 'node')} can" if request.budget else ""
     lines = {
         "Nodes": f"{len(plan.nodes)} ({summary.sensors} with sensors, {summary.relays} relaying only)",
         "Method": plan.method + ending,

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -77,8 +78,10 @@ def blaming_flags(given: Mapping[str, Any]) -> Iterator[None]:
         yield
     except InputError as error:
         cause = error.cause.removeprefix("sensors.1.")
-        if cause.partition(" = ")[0] in given:
-            error.cause, error.next_step, error.path = cause, "Correct that flag", None
+        key, _, rest = cause.partition(" = ")
+        if key in given:
+            flag = "--" + re.sub("_(m|s|deg|db)$", "", key).replace("_", "-")
+            error.cause, error.next_step, error.path = f"{flag} {rest}", "Correct that flag", None
         raise
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal
@@ -14,6 +14,7 @@ from planner.mission import blaming_flags, load_mission, node_from
 from planner.plan import Plan
 from planner.readers.features import counted, listed
 from planner.readers.layout import Entry, read_layout, stored_plan
+from planner.readers.mission_file import NodeTable
 from planner.readers.options import ReadOptions
 from planner.request import Node, Requirements, SensorType
 from planner.site import Site
@@ -58,6 +59,8 @@ def review_layout(
     """Judge a layout against `site`: a plan, a mission or a map. A plan.json is judged against itself without one."""
     layout = Path(layout)
     given = {key: value for key, value in (overrides or {}).items() if value is not None}
+    base = given.pop("base", None)  # It may be a node of the layout, which is read later.
+    late = {key: given.pop(key) for key in ("max_hops",) if base and key in given}
     with blaming_flags(given):
         reference = _reference(Path(site or layout), given, reading, is_layout=site is None)
     entries = read_layout(layout, reading, reference.site.georef is not None)
@@ -66,17 +69,38 @@ def review_layout(
     first, last = next(iter(ways.values())), next(reversed(ways.values()))
     differing = [a.id for a, b in zip(first, last, strict=True) if math.dist((a.x, a.y), (b.x, b.y)) > SAME_PLACE_M]
     ways = {way: _with_standing(nodes, reference) for way, nodes in ways.items()}
-    first = next(iter(ways.values()))
+    first, request = next(iter(ways.values())), reference.requirements
+    if base:
+        station = base_among(first, base, reference.site)
+        others = [node for node in request.standing if node.id != station.id]
+        with blaming_flags(late):
+            request = _overridden(request, late | {"base": station.id, "standing": (*others, station)})
     notes = () if reference.planned or site is None else reference.site.notes
     if not differing:
-        return Review(check_layout(reference.site, reference.requirements, first), notes, reference.files)
-    checks = {way: check_layout(reference.site, reference.requirements, nodes) for way, nodes in ways.items()}
+        return Review(check_layout(reference.site, request, first), notes, reference.files)
+    checks = {way: check_layout(reference.site, request, nodes) for way, nodes in ways.items()}
     worse = min(checks, key=lambda way: (checks[way].ok, checks[way].covered_share))
     note = (
         f"x, y and lon, lat disagree for {counted(len(differing), 'node')} ({listed(differing, 5)}). Both were judged, "
         f"and the result is the worse one, by {worse}. Say which you edited with --positions xy or --positions lonlat."
     )
     return Review(checks[worse], (*notes, note), reference.files, is_ambiguous=True)
+
+
+def base_among(nodes: Sequence[Node], base: str | Mapping[str, float], site: Site) -> Node:
+    """The node that the user named as the base station, by its id or by its place."""
+    if isinstance(base, str):
+        found = next((node for node in nodes if node.id == base), None)
+        if found is None:
+            advice = f"Name one of {listed([node.id for node in nodes], 5)}, or its place as X,Y"
+            raise InputError(f"the base station '{base:.64}' is not among the nodes", advice)
+        return found
+    place = node_from(parse(NodeTable, base), site, "base", "relay")
+    off_m, nearest = min(((math.dist((n.x, n.y), (place.x, place.y)), n) for n in nodes), key=lambda pair: pair[0])
+    if off_m > SAME_NODE_M:
+        advice = f"Name a node's id or place. The nearest is {nearest.id}, {off_m:.1f} m away"
+        raise InputError("no node stands where the base station is said to be", advice)
+    return nearest
 
 
 def _reference(path: Path, given: dict[str, Any], reading: ReadOptions, is_layout: bool) -> _Reference:
@@ -98,6 +122,8 @@ def _reference(path: Path, given: dict[str, Any], reading: ReadOptions, is_layou
 
 def _overridden(requirements: Requirements, given: dict[str, Any]) -> Requirements:
     """A budget accepts any coverage, so asking for a coverage lifts the budget."""
+    if "environment" in given:
+        raise InputError("a plan has one set of radii, not one for each environment", "Give --site with the mission")
     data = requirements.model_dump()
     if "coverage" in given:
         data["budget"] = None

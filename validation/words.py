@@ -6,16 +6,9 @@ import math
 from collections.abc import Iterable
 
 from planner.check.rules import some
+from planner.support.words import count
 
 __all__ = ["count", "level", "metres", "percent", "some", "some_pairs"]
-
-
-def count(number: int, noun: str) -> str:
-    """
-    >>> count(1, "hop"), count(2, "hop")
-    ('1 hop', '2 hops')
-    """
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
 def percent(share: float, limit: float = 0.0) -> str:

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 NO_RADIUS = 3
 
 app = typer.Typer()
-group = typer.Typer(no_args_is_help=True, help="Safe radii from measurements: a table, a walk or any run.")
+group = typer.Typer(no_args_is_help=True, help="Work out safe radii from a table, a walk or any run.")
 app.add_typer(group, name="calibrate")
 
 
@@ -30,11 +30,15 @@ class Environment(StrEnum):
 
 
 _SOURCE = "A CSV, TSV or xlsx table, or a run."
-Delivery = Annotated[float, typer.Option(help="The share of packets that the weaker direction must deliver.")]
-Detection = Annotated[float, typer.Option(help="The share of frames that must show the target.")]
+Delivery = Annotated[
+    float, typer.Option(metavar="SHARE", help="The share of packets that the weaker direction must deliver.")
+]
+Detection = Annotated[float, typer.Option(metavar="SHARE", help="The share of frames that must show the target.")]
 MissionOption = Annotated[Path | None, typer.Option(metavar="FILE", help="Write the radius into this mission.toml.")]
 Where = Annotated[Environment | None, typer.Option(help="Where it was measured. A mission keeps the two apart.")]
-Picture = Annotated[Path | None, typer.Option("-o", "--output", metavar="FILE", help="The picture: PNG, SVG or PDF.")]
+Picture = Annotated[
+    Path | None, typer.Option("--picture", "-o", "--output", metavar="FILE", help="The picture: PNG, SVG or PDF.")
+]
 NoPicture = Annotated[bool, typer.Option("--no-picture", help="Draw nothing.")]
 Column = Annotated[list[str] | None, typer.Option(metavar="NAME=HEADING", help="A table's own heading. Repeatable.")]
 Filter = Annotated[list[str] | None, typer.Option("--filter", metavar="HEADING=VALUE", help="Keep only such rows.")]
@@ -63,7 +67,7 @@ def radio(
     decimal: Decimal = None,
     as_json: JsonFlag = False,
 ) -> None:
-    """The safe radio radius, the path loss and the loss per wall. Exits with 3 if the data support no radius."""
+    """Find the safe radio radius, the path loss and the loss per wall. Exits with 3 if the data support no radius."""
     from validation.calibrate.radio import calibrate_radio
     from validation.calibrate.sources import load_profile
 
@@ -99,7 +103,7 @@ def camera(
     decimal: Decimal = None,
     as_json: JsonFlag = False,
 ) -> None:
-    """The safe sensing radius. With no FILE_OR_RUN, an estimate from the lens and resolution."""
+    """Find the safe sensing radius. With no FILE_OR_RUN, an estimate from the lens and resolution."""
     if source is None:
         estimate = _estimate(
             resolution, lens, fov, next((size for size in (target, side) if size is not None), 0.2), task

@@ -9,7 +9,9 @@ import typer
 
 from fieldnet.cli.output import JsonFlag, progress, result
 from fieldnet.cli.reading import with_reading_flags
+from fieldnet.cli.request import with_request_flags
 from planner.errors import InputError
+from planner.support.words import count
 
 if TYPE_CHECKING:
     from planner.check import Check
@@ -19,21 +21,17 @@ app = typer.Typer()
 
 
 @app.command()
+@with_request_flags
 @with_reading_flags
 def check(
+    *,
     layout: Annotated[
         Path,
         typer.Argument(metavar="LAYOUT", help="A plan.json, or nodes as CSV, xlsx, GeoJSON, KML or GPX."),
     ],
-    reading: ReadOptions,
     site: Annotated[Path | None, typer.Option(help="The plan, mission or map to judge it against.")] = None,
-    k: Annotated[int | None, typer.Option(help="Sensors that must see each point.")] = None,
-    sense: Annotated[float | None, typer.Option(metavar="M", help="The sensing radius.")] = None,
-    radio: Annotated[float | None, typer.Option(metavar="M", help="The radio radius.")] = None,
-    fov: Annotated[float | None, typer.Option(metavar="DEG", help="A directional camera's field of view.")] = None,
-    coverage: Annotated[float | None, typer.Option(help="The share of the ground that must be covered.")] = None,
-    tolerance: Annotated[float | None, typer.Option(metavar="M", help="How far off every node may stand.")] = None,
-    connectivity: Annotated[int | None, typer.Option(metavar="1|2", help="2 survives the loss of a node.")] = None,
+    request: dict[str, Any],
+    reading: ReadOptions,
     positions: Annotated[
         Literal["xy", "lonlat"] | None, typer.Option(help="Which to believe where the file has both.")
     ] = None,
@@ -41,14 +39,12 @@ def check(
     picture: Annotated[Path | None, typer.Option(help="Draw the layout and its gaps as a PNG.")] = None,
     as_json: JsonFlag = False,
 ) -> None:
-    """Judge a layout that you made or edited, from the map alone. Exits with 1 if it falls short."""
+    """Judge a layout of your own, from the map alone. Exits with 1 if it falls short."""
     from planner.export.picture import draw_plan
     from planner.review import review_layout
     from planner.support.files import check_distinct, check_plan_output
 
-    overrides = {"k": k, "sense_m": sense, "radio_m": radio, "fov_deg": fov, "coverage": coverage}
-    overrides |= {"tolerance_m": tolerance, "connectivity": connectivity}
-    review = review_layout(layout, site, overrides, reading, positions)
+    review = review_layout(layout, site, request, reading, positions)
     for note in review.notes:
         progress(note)
     if output and review.is_ambiguous:
@@ -87,7 +83,7 @@ def _lines(found: Check) -> list[str]:
     from planner.export.picture import percent_down
 
     request = found.requirements
-    asked = f"a budget of {request.budget} nodes" if request.budget else f"{100 * request.coverage:g} %"
+    asked = f"a budget of {count(request.budget, 'node')}" if request.budget else f"{100 * request.coverage:g} %"
     covered = f"{percent_down(found.covered_share)} with k = {request.primary.k}"
     return [
         "The layout holds, as far as the map can tell." if found.ok else "The layout falls short:",

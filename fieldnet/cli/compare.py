@@ -26,7 +26,7 @@ def compare(
     ] = None,
     as_json: JsonFlag = False,
 ) -> None:
-    """Show what changed between two runs, such as before and after a repair."""
+    """Show what changed between two runs, as after a repair."""
     from planner.errors import InputError
     from planner.support.files import write_atomic
     from validation.render import compare as comparing

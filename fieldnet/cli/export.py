@@ -26,7 +26,7 @@ def export(
     ],
     as_json: JsonFlag = False,
 ) -> None:
-    """Write a plan for a GIS, a GPS receiver or a spreadsheet, or as a placement sheet to print."""
+    """Write a plan for a GIS, a GPS, a spreadsheet or paper."""
     from planner.export import render
     from planner.plan import load_plan
     from planner.support.files import check_distinct, write_atomic

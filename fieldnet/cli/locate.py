@@ -22,7 +22,7 @@ def locate(
     window: Annotated[float, typer.Option(metavar="S", help="Bearings this close in time are of one moment.")] = 2.0,
     as_json: JsonFlag = False,
 ) -> None:
-    """Find markers and detected objects from the bearings of several nodes, each with its 95 % error."""
+    """Find where people and markers were. Crosses the bearings of several nodes, and gives each 95 % error."""
     from validation.locate import FORMAT
     from validation.locate import locate as locate_objects
 

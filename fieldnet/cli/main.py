@@ -10,26 +10,30 @@ import sys
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
-from typer.core import TyperGroup
 
 import fieldnet.cli
 from fieldnet.cli.output import progress
+from fieldnet.cli.usage import HELP_FLAGS, Group, adopt
 from planner.errors import FieldnetError, InputError
 
-# In the order of a user's day.
-_ORDER = (
-    *("demo", "init", "site", "profile", "calibrate", "plan", "check", "export", "sim"),
-    *("trust", "provision", "deploy", "status", "doctor", "logs", "snapshot", "swap"),
-    *("collect", "survey", "watch", "pull", "validate", "locate", "repair", "compare", "study"),
-)
+STEPS = {
+    "Start": ("demo", "init"),
+    "Measure safe radii": ("profile", "calibrate"),
+    "Plan": ("site", "plan", "check", "export", "sim"),
+    "Set up the Pis": ("trust", "provision", "model", "deploy", "swap"),
+    "Run the fleet": ("status", "doctor", "logs", "snapshot", "fleet"),
+    "Survey": ("collect", "survey", "watch", "pull"),
+    "Judge and mend": ("validate", "repair", "compare"),
+    "Look further": ("locate", "detect", "study"),
+}
 
 
-class _Commands(TyperGroup):
-    def list_commands(self, ctx: Any) -> list[str]:
-        return sorted(self.commands, key=_ORDER.index)
+class _Root(Group):
+    def sections(self) -> dict[str, list[str]]:
+        return {step: [name for name in names if name in self.commands] for step, names in STEPS.items()}
 
 
 def _print_version(wanted: bool) -> None:
@@ -47,23 +51,25 @@ def _root(
 ) -> None:
     """Plan, deploy and verify ad-hoc camera networks.
 
-    Exit codes: 0 done or pass, 1 fail or no feasible plan, 2 bad input or usage, 3 inconclusive.
+    Exit codes: 0 done or pass, 1 fail or no feasible plan, 2 bad input or usage, 3 inconclusive. Every command
+    explains itself with -h.
     """
 
 
 def build_app() -> typer.Typer:
-    """Every module of this package that has a Typer named `app` adds its commands."""
+    """Every module of this package that has a Typer named `app` adds its commands. STEPS lists them in the help."""
     root = typer.Typer(
-        cls=_Commands,
+        cls=_Root,
         callback=_root,
         no_args_is_help=True,
-        add_completion=False,
+        context_settings={"help_option_names": HELP_FLAGS},
         pretty_exceptions_enable=False,
         rich_markup_mode=None,
     )
     for module in pkgutil.iter_modules(fieldnet.cli.__path__):
         if commands := getattr(importlib.import_module(f"fieldnet.cli.{module.name}"), "app", None):
             root.add_typer(commands)
+    adopt(root)
     return root
 
 

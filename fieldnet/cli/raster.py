@@ -28,7 +28,7 @@ def info(
     radio: Annotated[float | None, typer.Option(metavar="M", help="The radio radius, for β.")] = None,
     as_json: JsonFlag = False,
 ) -> None:
-    """Print a site's obstacle extent, γ, β and open cells, and the method that the paper picks for them."""
+    """Describe a site in the paper's terms. Prints its obstacle extent, γ, β, open cells and method."""
     from planner.paper.info import read_site_info
 
     found, notes = read_site_info(source, reading, sense, radio)
@@ -41,14 +41,14 @@ def info(
 def generate(
     output: Annotated[Path, typer.Option("--output", "-o", help="The .map file to write.")],
     size: Annotated[str, typer.Option(metavar="N|WxH", help="Cells along each side.")] = "20",
-    extent: Annotated[float, typer.Option(help="The share of cells that are obstacles: 0.15 for 15%.")] = 0.15,
+    extent: Annotated[float, typer.Option(metavar="SHARE", help="Of the cells, those that are obstacles.")] = 0.15,
     gamma: Annotated[
-        float | None, typer.Option(help="Mean obstacle neighbours of an obstacle, 0 to 8 [default: as they fall].")
+        float | None, typer.Option(help="Mean obstacle neighbours of an obstacle, 0 to 8. Default: as they fall.")
     ] = None,
     seed: SeedOption = 0,
     as_json: JsonFlag = False,
 ) -> None:
-    """Write a random cell map of a given size, obstacle extent and dispersion γ."""
+    """Write a random cell map. It has a given size, obstacle extent and dispersion γ."""
     from planner.paper.info import site_info
     from planner.study.generate import generate_cells, site_of, write_map
 

@@ -3,22 +3,19 @@
 from __future__ import annotations
 
 import functools
-import inspect
-from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
+from fieldnet.cli.flags import flag, flag_set
 from planner.errors import InputError
+from planner.support.quantities import ANGLE, LENGTH
 
 SiteArgument = Annotated[Path, typer.Argument(metavar="SITE", help="A map file or a mission.toml.", show_default=False)]
 
 
-def _option(kind: Any, flag: str, metavar: str | None, text: str) -> Any:
-    return Annotated[kind | None, typer.Option(flag, metavar=metavar, help=text, show_default=False)]
-
-
+_option = functools.partial(flag, heading="Reading the map")
 _FLAGS = {
     "layer": _option(list[str], "--layer", "NAME", "A layer that holds obstacles; * matches anything. Repeatable."),
     "filter": _option(list[str], "--filter", "KEY=VALUE", "Keep only such obstacles; also KEY!=VALUE. Repeatable."),
@@ -39,11 +36,12 @@ _FLAGS = {
 def numbers(text: str, flag: str, form: str) -> tuple[float, ...]:
     """The comma-separated numbers of a flag whose value looks like `form`.
 
-    >>> numbers("1, -2.5", "--at", "X,Y")
+    >>> numbers("1 m, -2.5", "--at", "X,Y")
     (1.0, -2.5)
     """
+    kind = ANGLE if "LAT" in form or "°" in text else LENGTH
     try:
-        values = tuple(float(part) for part in text.split(","))
+        values = tuple(kind.read(part) for part in text.split(","))
     except ValueError:
         values = ()
     if len(values) != len(form.split(",")):
@@ -51,24 +49,15 @@ def numbers(text: str, flag: str, form: str) -> tuple[float, ...]:
     return values
 
 
-def with_reading_flags(command: Callable[..., None]) -> Callable[..., None]:
-    """Put under `@app.command()`: the command's parameter `reading`, a ReadOptions, becomes the map flags."""
+def _read_options(given: dict[str, Any]) -> Any:
+    from planner.mission import blaming_flags
+    from planner.readers.options import ReadOptions
+    from planner.support.schema import parse
 
-    @functools.wraps(command)
-    def run(**arguments: Any) -> None:
-        from planner.readers.options import ReadOptions
-        from planner.support.schema import parse
+    if "bbox" in given:
+        given["bbox"] = numbers(given["bbox"], "--bbox", "WEST,SOUTH,EAST,NORTH")
+    with blaming_flags(given):
+        return parse(ReadOptions, given)
 
-        given = {key: value for key in _FLAGS if (value := arguments.pop(key)) is not None}
-        if "bbox" in given:
-            given["bbox"] = numbers(given["bbox"], "--bbox", "WEST,SOUTH,EAST,NORTH")
-        command(reading=parse(ReadOptions, given), **arguments)
 
-    # ReadOptions is imported late, so its annotation is given a stand-in.
-    own = inspect.signature(command, locals={"ReadOptions": Any}, eval_str=True).parameters
-    by_name = inspect.Parameter.KEYWORD_ONLY
-    parameters = [each.replace(kind=by_name) for name, each in own.items() if name != "reading"]
-    parameters += [inspect.Parameter(name, by_name, default=None, annotation=kind) for name, kind in _FLAGS.items()]
-    run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-    run.__annotations__ = {each.name: each.annotation for each in parameters}
-    return run
+with_reading_flags = flag_set("reading", _FLAGS, _read_options)

@@ -24,10 +24,10 @@ app.add_typer(group, name="site")
 def show(
     source: SiteArgument,
     reading: ReadOptions,
-    output: Annotated[Path | None, typer.Option("--output", "-o", help="The picture [default: NAME.site.png].")] = None,
+    output: Annotated[Path | None, typer.Option("--output", "-o", help="The picture. Default: NAME.site.png.")] = None,
     as_json: JsonFlag = False,
 ) -> None:
-    """Draw what was understood of a map, and say what was mended or assumed."""
+    """Draw what was understood of a map. Says what was mended or assumed."""
     from planner.export.picture import describe_site, draw_site
     from planner.mission import load_site
     from planner.support.files import check_distinct
@@ -56,14 +56,14 @@ def show(
 def fetch(
     output: Annotated[Path, typer.Option("--output", "-o", help="The site to write.")] = Path("site.geojson"),
     bbox: Annotated[str | None, typer.Option(metavar="W,S,E,N", help="A box, in degrees.")] = None,
-    lat: Annotated[float | None, typer.Option(help="The latitude of a circle's centre.")] = None,
-    lon: Annotated[float | None, typer.Option(help="Its longitude.")] = None,
-    radius: Annotated[float | None, typer.Option(metavar="M", help="Its radius in metres.")] = None,
+    lat: Annotated[float | None, typer.Option(metavar="DEG", help="The latitude of a circle's centre.")] = None,
+    lon: Annotated[float | None, typer.Option(metavar="DEG", help="Its longitude.")] = None,
+    radius: Annotated[float | None, typer.Option(metavar="M", help="Its radius.")] = None,
     endpoint: Annotated[str | None, typer.Option(metavar="URL", help="Another server than overpass-api.de.")] = None,
     force: Annotated[bool, typer.Option("--force", help="Replace the output if it exists.")] = False,
     as_json: JsonFlag = False,
 ) -> None:
-    """Download the buildings, walls and water of an area from OpenStreetMap. It needs the internet."""
+    """Download an area from OpenStreetMap. Takes its buildings, walls and water, and needs the internet."""
     from fieldnet import overpass
 
     if bbox is not None and (lat, lon, radius) == (None, None, None):

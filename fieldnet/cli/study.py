@@ -21,17 +21,17 @@ def study(
     output: Annotated[Path, typer.Option("--output", "-o", help="The folder; run again to resume.")] = Path("study"),
     full: Annotated[bool, typer.Option("--full", help="The paper's whole sweep: hours of CPU, not minutes.")] = False,
     size: Annotated[
-        list[int] | None, typer.Option(min=8, max=100, help="Cells a side; repeatable [default: 20; full: 20, 50].")
+        list[int] | None, typer.Option(min=8, max=100, help="Cells a side. Repeatable. Default: 20; full: 20, 50.")
     ] = None,
     placements: Annotated[
-        int | None, typer.Option(min=1, max=50, help="Random sites for each setting [default: 1; full: 5].")
+        int | None, typer.Option(min=1, max=50, help="Random sites for each setting. Default: 1; full: 5.")
     ] = None,
-    method: Annotated[list[str] | None, typer.Option(help="smc, milp or search; repeatable [default: all].")] = None,
-    beta: Annotated[list[float] | None, typer.Option(help="2, 1 or 0.5; repeatable [default: all].")] = None,
+    method: Annotated[list[str] | None, typer.Option(help="smc, milp or search. Repeatable. Default: all.")] = None,
+    beta: Annotated[list[float] | None, typer.Option(help="2, 1 or 0.5. Repeatable. Default: all.")] = None,
     scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")] = None,
     as_json: JsonFlag = False,
 ) -> None:
-    """Rerun the paper's study of SMC and MILP, with search beside them, and draw its heat maps and ablations."""
+    """Rerun the paper's study of its methods. Sets search beside SMC and MILP, and draws heat maps and ablations."""
     from planner.study.cases import cases
     from planner.study.figures import draw_study
     from planner.study.run import RESULTS, run_study

@@ -6,10 +6,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
-from typer.core import TyperGroup
 
 from fieldnet.cli.output import JsonFlag, progress, result
 from fieldnet.cli.reading import numbers
+from fieldnet.cli.usage import HELP_FLAGS, Group
 from planner.errors import InputError
 from planner.support.columns import table
 
@@ -18,10 +18,10 @@ if TYPE_CHECKING:
     from planner.plan import Plan
 
 
-class _WalkByDefault(TyperGroup):
+class _WalkByDefault(Group):
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
         """`fieldnet survey RUN` means `fieldnet survey walk RUN`."""
-        named = not args or args[0] in self.commands or args[0] == "--help"
+        named = not args or args[0] in self.commands or args[0] in HELP_FLAGS
         return super().parse_args(ctx, args if named else ["walk", *args])
 
 

@@ -20,4 +20,6 @@ def open_archive(data: bytes) -> Iterator[zipfile.ZipFile]:
                 raise InputError(f"it unpacks to over {MAX_BYTES / 1e6:g} MB", "Cut it down")
             yield archive
     except (zipfile.BadZipFile, zlib.error, RuntimeError, EOFError, ValueError) as error:
-        raise InputError(f"the archive cannot be opened ({error})", "Check that it was not cut short") from error
+        raise InputError(
+            "the archive is damaged, encrypted or no zip file", "Check that it was not cut short"
+        ) from error

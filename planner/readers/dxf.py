@@ -24,6 +24,7 @@ from planner.readers.assemble import mended
 from planner.readers.features import Drawing, Feature, choose_layers, counted, from_layers, listed
 from planner.readers.frame import shapes_of
 from planner.readers.options import METRES_PER, ReadOptions
+from planner.support.files import at_line
 
 MAX_ENTITIES = 300_000
 MAX_NESTING = 20
@@ -42,7 +43,7 @@ def read(path: Path, reading: ReadOptions) -> Drawing:
         chosen = choose_layers(list(layers), reading.layer) if reading.layer else _wall_layers(list(layers), notes)
         shapes = {name: [Feature(shape) for each in layers[name] if (shape := _shape(each))] for name in chosen}
     except (ezdxf.DXFError, ValueError, ArithmeticError, LookupError, TypeError, StopIteration) as error:
-        raise InputError(f"not a readable DXF file ({error!s:.100})", "Save it again as DXF") from error
+        raise InputError(f"not a readable DXF file{at_line(error)}", "Save it again as DXF") from error
     if skipped := sum(len(layers[name]) - len(shapes[name]) for name in chosen):
         notes.append(f"Skipped {counted(skipped, 'object')} with no flat outline, such as 3-D solids.")
     features = from_layers(shapes, ["*"], notes)

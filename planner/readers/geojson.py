@@ -56,7 +56,7 @@ def _feature(entry: Any, number: int) -> Feature | None:
         attributes = {key: _whole(value) for key, value in dict(entry.get("properties") or {}).items()}
         geometry = _geometry(entry["geometry"])
     except (ValueError, TypeError, LookupError, AttributeError, OverflowError, shapely.errors.ShapelyError) as error:
-        raise InputError(f"feature {number} is not valid GeoJSON ({error!s:.80})", "Correct or remove it") from error
+        raise InputError(f"feature {number} is not valid GeoJSON", "Correct or remove it") from error
     return None if geometry.is_empty else Feature(geometry, attributes)
 
 

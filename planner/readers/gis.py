@@ -30,7 +30,7 @@ def read(path: Path, reading: ReadOptions) -> Drawing:
             names = [str(name) for name, kind in pyogrio.list_layers(source) if kind is not None]
             layers = {name: _layer(source, name, notes) for name in wanted_layers(names, reading.layer)}
     except _ERRORS as error:
-        raise InputError(f"it cannot be opened ({error!s:.120})", "Check that it was not cut short") from error
+        raise InputError("it cannot be opened as a GIS file", "Check that it was not cut short") from error
     systems = [crs for _, crs in layers.values()]
     if len(set(systems)) > 1 and None in systems:
         raise InputError("only some of the layers have a CRS", "Give each layer its CRS in a GIS")

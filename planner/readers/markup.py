@@ -9,7 +9,7 @@ from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
 from planner.errors import InputError
-from planner.support.files import marked_encoding
+from planner.support.files import at_line, marked_encoding
 
 
 def elements(data: bytes, root: str) -> Iterator[Element]:
@@ -25,7 +25,7 @@ def elements(data: bytes, root: str) -> Iterator[Element]:
                 yield element
     except (ElementTree.ParseError, LookupError, ValueError) as error:
         advice = "Check that it is the right file and was not cut short"
-        raise InputError(f"not valid XML ({error!s:.150})", advice) from error
+        raise InputError(f"not valid XML{at_line(error)}", advice) from error
 
 
 def _decoded(data: bytes) -> str:

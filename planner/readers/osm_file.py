@@ -72,9 +72,7 @@ def read_xml(data: bytes) -> Extract:
                 _add(extract, element)
                 element.clear()
         except (KeyError, ValueError) as error:
-            raise InputError(
-                f"<{element.tag} {element.get('id', '')}> is damaged ({error})", "Export it again"
-            ) from error
+            raise InputError(f"<{element.tag} {element.get('id', '')}> is damaged", "Export it again") from error
     return extract
 
 
@@ -141,5 +139,5 @@ def read_pbf(path: Path) -> Extract:
                 extract.places[node.id] = (node.lon, node.lat)
     except (RuntimeError, ValueError) as error:
         advice = "Check that it is the right file and was not cut short"
-        raise InputError(f"not a readable .osm.pbf file ({error!s:.100})", advice) from error
+        raise InputError("not a readable .osm.pbf file", advice) from error
     return extract

@@ -17,7 +17,7 @@ from planner.readers.options import ReadOptions
 from planner.readers.raster import Mask, read_pixels, trace_floor
 from planner.request import Coordinate
 from planner.site import Site
-from planner.support.files import read_text
+from planner.support.files import at_line, read_text
 from planner.support.schema import Model, parse
 from planner.support.shapes import polygons_of
 
@@ -68,7 +68,7 @@ def _read_yaml(path: Path) -> MapFile:
             raise InputError("this YAML has aliases, which no map file needs", "Write the values out")
         data = yaml.safe_load(text)
     except (yaml.YAMLError, RecursionError, ValueError) as error:
-        raise InputError(f"not valid YAML ({error!s:.150})", "Correct that line") from error
+        raise InputError(f"not valid YAML{at_line(error)}", "Correct that line") from error
     if not isinstance(data, dict) or not {"image", "resolution"} & set(data):
         raise InputError("this is not a ROS map_server file", "It needs the keys image, resolution and origin")
     return parse(MapFile, data, path)

@@ -9,7 +9,7 @@ import re
 import secrets
 import tomllib
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +23,9 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_WITH_UNIT = re.compile(r"(?m)^([\w .-]{1,80}= *)(-?\d[\d.,]{0,20} ?(?:[%°]|[A-Za-z]{1,12}))(?= *(?:#|$))")
+# Endings that promise another format than JSON, beside those that `mimetypes` knows.
+_OTHER_ENDINGS = ".geojson .kml .kmz .gpx .gpkg .shp .dxf .osm .pbf .map .toml .yaml .yml .jsonl .xlsx .ods .docx .md"
 # What a line that TOML rejects may look like, and what to do about it.
 _TOML_SLIPS = (
     ("[“”„‘’]", 'Use straight quotes ("), not curly ones'),
@@ -30,7 +33,6 @@ _TOML_SLIPS = (
     (r'".*\\', "Write / in paths, not a backslash"),
     (r"=\s*-?\d+,\d", "Write numbers with a decimal point, and lists in [brackets]"),
     (r"=\s*-?\.\d", "Write a 0 before the decimal point"),
-    (r"=\s*[\d.]+\s*(%|[a-z]+)\s*(#|$)", "Write the number alone, with no unit; a share is 0.99, not 99 %"),
     (r"(?i)=\s*(true|false|yes|no)\s*(#|$)", "Write true or false, in small letters"),
     (r"^\s*[\w-]+\s*:", "Write = between a key and its value"),
     (r"=\s*[^\s\"'\[{]", "Correct that line; text needs quotes"),
@@ -93,20 +95,40 @@ def read_json(path: Path, max_bytes: int = MAX_BYTES) -> Any:
     try:
         return json.loads(read_text(path, max_bytes))
     except (ValueError, RecursionError) as error:
-        raise InputError(
-            f"not valid JSON ({error})", "Check that it is the right file and was not cut short", path=path
-        ) from error
+        advice = "Check that it is the right file and was not cut short"
+        raise InputError(f"not valid JSON{at_line(error)}", advice, path=path) from error
+
+
+def at_line(error: BaseException) -> str:
+    """Where a parser says that it stopped, as words to end a sentence; nothing if it does not say.
+
+    >>> at_line(ValueError("Expecting value: line 3 column 7 (char 20)"))
+    ' at line 3, column 7'
+    """
+    places = re.findall(r"\bline:? (\d+)(,? column \d+)?", str(error), re.IGNORECASE)
+    return "".join(f" at line {line}{column and ',' + column.lstrip(',')}" for line, column in places[-1:])
+
+
+def toml_text(path: Path, max_bytes: int = 5_000_000) -> str:
+    """The text, with the quotes that TOML wants round a value such as 20 m, where a person left them out."""
+    text = read_text(path, max_bytes)
+    with suppress(ValueError, RecursionError):
+        tomllib.loads(text)
+        return text
+    return _WITH_UNIT.sub(r'\1"\2"', text)
 
 
 def read_toml(path: Path, max_bytes: int = 5_000_000) -> dict[str, Any]:
-    text = read_text(path, max_bytes)
+    text = toml_text(path, max_bytes)
     try:
         return tomllib.loads(text)
     except (ValueError, RecursionError) as error:
         at = re.search(r"at line (\d+)", str(error))
         line = text.rstrip().split("\n")[int(at[1]) - 1 if at else -1 :][:1]
         advice = next((hint for sign, hint in _TOML_SLIPS if re.search(sign, "".join(line))), "Correct that line")
-        raise InputError(f"not valid TOML: {error}", advice, path=path) from error
+        if re.search("twice|overwrite|Duplicate", str(error)):
+            advice = "It repeats a key or a [table]: keep one"
+        raise InputError(f"not valid TOML{at_line(error) or ' at its end'}", advice, path=path) from error
 
 
 def check_distinct(output: Path, *inputs: Path) -> None:
@@ -116,8 +138,14 @@ def check_distinct(output: Path, *inputs: Path) -> None:
 
 
 def check_plan_output(output: Path) -> None:
-    """Refuse to write a plan over a file of another kind, such as a mission, a map or a run log."""
-    if output.suffix.lower() == ".json" or not output.is_file():
+    """Refuse to write a plan under another format's ending, or over a file of another kind, such as a mission."""
+    import mimetypes
+
+    ending = output.suffix.lower()
+    if ending != ".json" and (ending in _OTHER_ENDINGS.split() or ending in mimetypes.MimeTypes().types_map[True]):
+        advice = "End the name in .json. `fieldnet export` makes .geojson, .kml, .gpx, .csv and .html from that"
+        raise InputError(f"a plan is JSON, not {ending}", advice, path=output)
+    if ending == ".json" or not output.is_file():
         return
     with output.open("rb") as stream:
         start = stream.read(100)

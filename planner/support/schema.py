@@ -11,11 +11,32 @@ from typing import Annotated, Any, TypeVar
 from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError
 
 from planner.errors import InputError
+from planner.support.quantities import kind_of_key
 
 M = TypeVar("M", bound=BaseModel)
 
 # A list of words, or just one.
 Texts = Annotated[tuple[str, ...], BeforeValidator(lambda value: (value,) if isinstance(value, str) else value)]
+# By the start of the name of pydantic's error.
+_WANTED = {
+    "greater_than_equal": "be at least {}",
+    "greater_than": "be over {}",
+    "less_than_equal": "be at most {}",
+    "less_than": "be under {}",
+    "too_short": "have {} or more entries",
+    "too_long": "have {} or fewer entries",
+    "string_too_short": "not be empty",
+    "string_too_long": "have at most {} characters",
+    "string_pattern": "have printable characters only",
+    "ip_v4_address": "be an address, such as 10.77.0.1",
+    "ip_v4_network": "be a subnet, such as 10.77.0.0/16",
+    **dict.fromkeys(("string", "path"), "be text in quotes"),
+    **dict.fromkeys(("float", "finite"), "be a number"),
+    **dict.fromkeys(("tuple", "list"), "be a list in [brackets]"),
+    **dict.fromkeys(("dict", "model"), "be a table of keys and values"),
+    "int": "be a whole number",
+    "bool": "be true or false",
+}
 
 
 class Model(BaseModel):
@@ -38,9 +59,24 @@ def parse(model: type[M], data: Any, path: Path | None = None) -> M:
             raise InputError(f"unknown key '{key}'", advice, path=path) from error
         if fault["type"] == "missing":
             raise InputError(f"'{key}' is missing", "Add it", path=path) from error
-        reason = fault["msg"].removeprefix("Value error, ").removeprefix("Input ")
-        cause = f"{key} = {fault['input']!r:.60}: {reason}" if key else reason
+        reason = _reason(fault)
+        cause = f"{key} = {_shown(fault['input'])}: {reason}" if key else reason
         raise InputError(cause, "Correct the value", path=path) from error
+
+
+def _shown(value: Any) -> str:
+    return "{...}" if isinstance(value, dict) else str(value).lower() if isinstance(value, bool) else f"{value!r:.60}"
+
+
+def _reason(fault: Any) -> str:
+    """What is wrong, in our words and not pydantic's."""
+    kind, facts = fault["type"], fault.get("ctx", {})
+    if kind == "value_error":
+        return str(facts["error"])
+    if kind == "literal_error":
+        return "should be " + facts["expected"].replace("'", "")
+    wording = next((text for start, text in _WANTED.items() if kind.startswith(start)), "be of another form")
+    return "should " + wording.format(*(f"{each:,.10g}" for each in facts.values() if isinstance(each, int | float)))
 
 
 def _keys(model: type[BaseModel]) -> list[str]:
@@ -65,11 +101,11 @@ def format_version(data: Any, kind: str, newest: int, path: Path | None = None) 
 
 
 def typed_keys(table: dict[str, Any], keys: Sequence[str], name: str = "", outer: Sequence[str] = ()) -> dict[str, Any]:
-    """A table that a person typed, under its proper `keys`: case, hyphens, a plural and the unit may differ.
-    `outer` are the keys that belong at the top of the file, above the table called `name`.
+    """A table that a person typed, under its proper `keys`: case, hyphens, a plural and the unit may differ,
+    and a value may carry its unit. `outer` are the keys that belong at the top of the file, above the table `name`.
 
-    >>> typed_keys({"Time-Limit": 5, "zone": []}, ["time_limit_s", "zones"])
-    {'time_limit_s': 5, 'zones': []}
+    >>> typed_keys({"Time-Limit": "5 s", "zone": []}, ["time_limit_s", "zones"])
+    {'time_limit_s': 5.0, 'zones': []}
     """
     proper: dict[str, Any] = {}
     for typed, value in table.items():
@@ -83,8 +119,16 @@ def typed_keys(table: dict[str, Any], keys: Sequence[str], name: str = "", outer
             raise InputError(f"unknown key '{label}'", advice)
         if key in proper:
             raise InputError(f"'{label}' is given twice, in two spellings", "Keep one")
-        proper[key] = value.strip() if isinstance(value, str) else value
+        proper[key] = _typed_value(value.strip(), key, label) if isinstance(value, str) else value
     return proper
+
+
+def _typed_value(text: str, key: str, label: str) -> str | float:
+    kind = kind_of_key(key)
+    try:
+        return kind.read(text) if kind else text
+    except ValueError as error:
+        raise InputError(f"{label} = {text!r:.60}: {error}", "Correct the value") from error
 
 
 def _proper_key(typed: str, keys: Sequence[str]) -> str | None:

@@ -15,16 +15,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from planner.errors import InputError
+from planner.support.quantities import METRES, UNIT_OF_WORD
 from planner.support.spreadsheet import Cell, Row, bare, is_workbook, sheet_rows, table_text, text_rows, to_number
 
 MAX_ROWS = 500_000
 HEADER_WITHIN_ROWS = 50
-METRES = {"m": 1.0, "cm": 0.01, "mm": 0.001, "km": 1000.0, "ft": 0.3048, "in": 0.0254, "yd": 0.9144}
-_UNITS = {
-    **{unit: unit for unit in (*METRES, "dbm", "db", "deg")},
-    **{f"{prefix}met{end}": f"{prefix[:1]}m" for prefix in ("", "centi", "milli", "kilo") for end in ("res", "ers")},
-    **{"feet": "ft", "foot": "ft", "inch": "in", "inches": "in", "yards": "yd", "degrees": "deg", "°": "deg"},
-}
 _WITH_UNIT = re.compile(r"(.*\d) ?([A-Za-z°]+)")
 
 Columns = Mapping[str, Sequence[str]]
@@ -42,9 +37,9 @@ def _split_unit(name: Cell) -> tuple[str, str | None]:
     (('distance', 'ft'), ('rssi', 'dbm'), ('m', None))
     """
     words = _words(name)
-    if len(words) < 2 or words[-1] not in _UNITS:
+    if len(words) < 2 or words[-1] not in UNIT_OF_WORD:
         return "".join(words), None
-    return "".join(words[:-2] if words[1:][-2:-1] == ["in"] else words[:-1]), _UNITS[words[-1]]
+    return "".join(words[:-2] if words[1:][-2:-1] == ["in"] else words[:-1]), UNIT_OF_WORD[words[-1]]
 
 
 def _match(header: Sequence[Cell], columns: Columns) -> dict[str, list[int]]:
@@ -146,7 +141,7 @@ class Table:
         if not text:
             return np.nan
         if parts := _WITH_UNIT.fullmatch(text):
-            text, unit = parts[1], _UNITS.get(parts[2].lower(), "?")
+            text, unit = parts[1], UNIT_OF_WORD.get(parts[2].lower(), "?")
         readings = {mark: value for mark in ".," if (value := to_number(text, mark)) is not None}
         if not readings or unit not in scales:
             raise self.fault(row, f"'{cell:.40}' under '{self.heading(column)}' is not a number")
@@ -212,7 +207,7 @@ def _find_header(rows: Sequence[Row], columns: Columns) -> tuple[tuple[int, int]
 
 def _with_units(header: Sequence[Cell], below: Sequence[Cell]) -> list[Cell] | None:
     """The headings with their units, if the row below them holds units and no numbers."""
-    units = [_UNITS.get(str(cell).strip("()[]").casefold()) for cell in below]
+    units = [UNIT_OF_WORD.get(str(cell).strip("()[]").casefold()) for cell in below]
     if not any(units) or any(character.isdigit() for cell in below for character in str(cell)):
         return None
     pairs = zip_longest(header, units[: len(header)])

@@ -57,7 +57,7 @@ def test_missing_values_name_their_flags(tmp_path):
 
 
 def test_a_bad_flag_is_not_blamed_on_the_file(tmp_path):
-    with pytest.raises(InputError, match=r"^k = 0: .* Correct that flag"):
+    with pytest.raises(InputError, match=r"^--k 0: .* Correct that flag"):
         load_mission(yard(tmp_path), RADII | {"k": 0})
 
 
@@ -115,7 +115,7 @@ def test_places_by_longitude_and_latitude_and_from_files(tmp_path):
         ("coverage = 99", "coverage = 99"),
         ("budget = true", "cannot be true or false"),
         ("coverage = 0,9", "decimal point"),
-        ("tolerance = 3 m", "no unit"),
+        ("tolerance = 3 min", "should be a length"),
         ("method = “smc”", "straight quotes"),
         ('[[zones]]\nkind = "water"\nfile = "maps\\new.kml"', "Write / instead"),
         ('[[zones]]\nkind = "water"\nfile = "C:\\maps.kml"', "Write / in paths"),

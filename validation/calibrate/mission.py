@@ -12,7 +12,7 @@ from tomlkit.items import InlineTable
 
 from planner.errors import InputError
 from planner.readers.mission_file import MissionFile, Radii, read_mission_file
-from planner.support.files import about, read_text, save_alike
+from planner.support.files import about, save_alike, toml_text
 from planner.support.schema import parse, spelling
 from validation.calibrate.optics import LensEstimate
 from validation.calibrate.result import Calibration
@@ -41,7 +41,7 @@ def write_radius(path: Path, result: Calibration | LensEstimate, environment: st
             sources.append("walls")
         parse(Radii, values)
 
-    document = tomlkit.parse(read_text(path))
+    document = tomlkit.parse(toml_text(path))
     table = _child(document, environment)
     for name, value in values.items():
         table[spelling(table, name)] = value

@@ -56,7 +56,7 @@ def test_the_manual_gives_each_command_only_flags_that_it_has():
 @pytest.mark.parametrize("command", ["profile camera", "survey markers", "survey walk", "watch"])
 def test_marker_is_an_id_in_every_command(cli, command):
     outcome = cli(*command.split(), "--marker", 0.2)
-    assert outcome.code == 2 and "'--marker'" in outcome.err and "valid int" in outcome.err
+    assert outcome.code == 2 and "--marker is '0.2', and should be a whole number" in outcome.err
 
 
 @pytest.mark.parametrize(

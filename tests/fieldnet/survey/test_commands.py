@@ -80,9 +80,9 @@ def test_each_step_can_be_a_command_of_its_own(run, cli):
         (["skip", "c001", "--reason", " "], "with a reason"),
         (["add", "--require", "1,2"], "NAME=X,Y"),
         (["add", "--require", "far=900,2"], "not on the site"),
-        (["add", "--require", "x=nan,2"], "x"),
+        (["add", "--require", "x=nan,2"], "is not X,Y"),
         (["tape", "nobody", "1,2"], "no node 'nobody'"),
-        (["tape", SCRIPT, "1,inf"], "finite"),
+        (["tape", SCRIPT, "1,inf"], "is not X,Y"),
         (["track", "nothing.gpx"], "no such file"),
     ],
 )
