@@ -70,10 +70,12 @@ class CameraConfig:
     window_s: Seconds = 2.0
     dictionary: str = "4X4_250"
     motion: bool = False
-    model: str | None = None  # The path, on the node, of an ONNX detector with YOLO's output layout.
-    model_px: Pixels = 320
+    model: str | None = None  # An ONNX person detector, as from `fieldnet model fetch`. Deploy sends it.
+    model_px: Pixels = 320  # The model's input size, where its file leaves that open.
     model_labels: tuple[str, ...] = ("person", "bicycle", "car", "motorcycle", "", "bus", "", "truck")  # COCO's.
-    model_score: Annotated[float, Within(0.01, 1)] = 0.4
+    model_score: Annotated[float, Within(0.01, 1)] = 0.4  # The least score that is reported.
+    projection: Literal["equidistant", "equisolid"] = "equidistant"  # Of a fisheye or a mirror with no calibration.
+    calibration: str | None = None  # The lens's OCamCalib or OpenCV calibration file. Deploy sends it.
 
     def __post_init__(self) -> None:
         if not re.fullmatch(_DICTIONARY, self.dictionary.upper().removeprefix("DICT_")):
