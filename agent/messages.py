@@ -45,6 +45,23 @@ class Thing(NamedTuple):
     score: Annotated[float, Within(0, 1)] = 1.0
 
 
+class Spot(NamedTuple):
+    """A place that is lighter than in the earlier frame by so many grey levels, or if they are negative, darker."""
+
+    bearing_deg: Angle
+    elevation_deg: Annotated[float, Within(-90, 90)]
+    levels: Annotated[int, Within(-255, 255)]
+
+
+class Change(NamedTuple):
+    """How a frame differs from an earlier one. The drum is found among these, by cues that no node knows."""
+
+    ago_s: Span  # From the frame to the message's time.
+    gap_s: Span  # From the earlier frame to this one.
+    spots: tuple[Spot, ...] = ()
+    crowded: bool = False  # There were more spots than the radio could be asked to carry.
+
+
 class Sightings(NamedTuple):
     """Frames taken in the `span_s` up to the message's time. It is sent even when they showed nothing."""
 
@@ -53,6 +70,7 @@ class Sightings(NamedTuple):
     markers: tuple[Marker, ...] = ()
     things: tuple[Thing, ...] = ()
     blank: Count = 0  # Frames with no contrast: a covered lens, or darkness.
+    changes: tuple[Change, ...] = ()
 
 
 class Heard(NamedTuple):

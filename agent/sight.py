@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import functools
 import math
 from collections import defaultdict, deque
 from collections.abc import Callable, Sequence
@@ -12,9 +13,11 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
+from agent.changes import ChangeLog
 from agent.circle import find_circle
 from agent.config import CameraConfig
 from agent.drivers import Camera, Detection, Detector
+from agent.drivers.changes import NAME as CHANGES
 from agent.images import shrink
 from agent.lens import Lens
 from agent.messages import Marker, Sightings, Thing
@@ -46,6 +49,7 @@ class SightTask(Task):
         self._camera, self._config = camera, config
         self._markers = detectors[0]
         self._extras = [(each, Guard(f"detector:{each.name}", clock)) for each in detectors[1:]]
+        self._changes = next((ChangeLog(each) for each in detectors if each.name == CHANGES), None)
         self._shape: tuple[int, ...] = ()
         self._seek_circle_at = -math.inf
         self._start_s = self._end_s = 0.0
@@ -77,8 +81,14 @@ class SightTask(Task):
         self._end_s, self._frames, self._blank = after_s, self._frames + 1, self._blank + blank
         self._note(markers)
         for detector, guard in self._extras:
-            guard.attempt(lambda detector=detector: self._note(detector.detect(frame)))  # type: ignore[misc]
+            guard.attempt(functools.partial(self._run, detector, frame))
         self._flush_if_over(max(self.due_s, self._clock()))
+
+    def _run(self, detector: Detector, frame: np.ndarray) -> None:
+        if self._changes and self.lens and detector.name == CHANGES:
+            self._changes.note(frame, self.lens, self._end_s)
+        else:
+            self._note(detector.detect(frame))
 
     def flush(self) -> None:
         if not self._frames:
@@ -88,6 +98,8 @@ class SightTask(Task):
         things.sort(key=lambda thing: (thing.label == "motion", -thing.frames * thing.score, -thing.size_deg))
         span_s = round(self._end_s - self._start_s, 3)
         report = Sightings(span_s, self._frames, tuple(sorted(markers)), tuple(things[:MAX_THINGS]), self._blank)
+        if self._changes:
+            report = report._replace(changes=self._changes.take(self._end_s))
         self._frames, self._blank, self._seen, self.last_report = 0, 0, defaultdict(list), report
         self._emit(report, self._end_s)
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from agent.config import CameraConfig
 from agent.drivers import Detector
+from agent.drivers.changes import ChangeDetector
 from agent.drivers.markers import MarkerDetector
 from agent.drivers.model import ModelDetector
 from agent.drivers.motion import MotionDetector
@@ -12,6 +13,8 @@ from agent.drivers.motion import MotionDetector
 def detectors_for(camera: CameraConfig) -> list[Detector]:
     """The marker detector comes first."""
     detectors: list[Detector] = [MarkerDetector(camera.dictionary, mirrored=camera.lens == "mirror")]
+    if camera.drum:
+        detectors.append(ChangeDetector())
     if camera.motion:
         detectors.append(MotionDetector())
     if camera.model:

@@ -32,6 +32,9 @@ class Table:
         self._rows: np.ndarray = np.zeros(0, self._type)
         self.append = self._values.extend
 
+    def __len__(self) -> int:
+        return len(self._rows) + len(self._values) // len(self._type)
+
     @property
     def rows(self) -> np.ndarray:
         if self._values:
@@ -84,6 +87,8 @@ class Evidence:
         self.looks = Table("node start end frames blank")
         self.marks = Table("node start end marker frames bearing size spread")
         self.things = Table("node start end label frames bearing size")
+        self.changes = Table("node time error gap crowded first spots")  # Which rows of the next table are its own.
+        self.spots = Table("bearing elevation levels", "f")
         self.fixes = Table("node time lon lat error")
         self.pulses = Table("node time")  # Health messages, which show that a node was running.
         self.labels: dict[str, int] = {}
@@ -144,6 +149,7 @@ class Evidence:
             span[0] = time_s
         if isinstance(body, Sightings):
             self._add_sightings(node, time_s - body.span_s - reading.error_s, time_s + reading.error_s, body)
+            self._add_changes(node, time_s, reading.error_s, body)
         elif isinstance(body, Links):
             self._add_links(node, time_s, body)
         elif isinstance(body, Health):
@@ -166,6 +172,11 @@ class Evidence:
         for thing in body.things:
             label = self.labels.setdefault(thing.label, len(self.labels))
             self.things.append((node, start_s, end_s, label, thing.frames, thing.bearing_deg, thing.size_deg))
+
+    def _add_changes(self, node: int, time_s: float, error_s: float, body: Sightings) -> None:
+        for ago_s, gap_s, spots, crowded in body.changes:
+            self.changes.append((node, time_s - ago_s, error_s, gap_s, crowded, len(self.spots), len(spots)))
+            self.spots.append(itertools.chain.from_iterable(spots))
 
     def _add_links(self, node: int, time_s: float, body: Links) -> None:
         kept = 0

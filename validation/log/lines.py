@@ -81,7 +81,7 @@ def _object(record: Any, first_key: str | None = None, **given: Any) -> Any:
     """A JSON object as a named tuple."""
     fields = {
         name: core_schema.typed_dict_field(
-            given.get(name) or _schema(hint), validation_alias=None if index else first_key
+            given.get(name) or _field(record, name, hint), validation_alias=None if index else first_key
         )
         for index, (name, hint) in enumerate(_hints(record).items())
     }
@@ -90,6 +90,12 @@ def _object(record: Any, first_key: str | None = None, **given: Any) -> Any:
     return core_schema.no_info_after_validator_function(
         lambda data: new(record, in_order(data)), core_schema.typed_dict_schema(fields)
     )
+
+
+def _field(record: Any, name: str, hint: Any) -> Any:
+    """A field with a default may be missing, as in a log from before it was added."""
+    defaults = record._field_defaults
+    return core_schema.with_default_schema(_schema(hint), default=defaults[name]) if name in defaults else _schema(hint)
 
 
 def _schema(hint: Any) -> Any:
@@ -109,5 +115,5 @@ def _schema(hint: Any) -> Any:
         return core_schema.dict_schema()
     if origin is tuple:
         return core_schema.tuple_schema([_schema(parts[0])], variadic_item_index=0)
-    row = core_schema.tuple_schema([_schema(each) for each in _hints(hint).values()])
+    row = core_schema.tuple_schema([_field(hint, *each) for each in _hints(hint).items()])
     return core_schema.no_info_after_validator_function(functools.partial(tuple.__new__, hint), row)

@@ -1,0 +1,28 @@
+"""The cues of a visit with the drum: when it is to show white ("1") and when black ("0").
+
+They are drawn once the drum is in place and never reach a node, so whatever else moves can follow them only by chance.
+"""
+
+from __future__ import annotations
+
+import itertools
+import secrets
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    import numpy as np
+
+CUE_S = 3.0
+CUES = 10
+VISIT_S = CUES * CUE_S
+# Each is as likely as any other. About half of each is white, so that a camera with few frames still sees a change.
+SEQUENCES = tuple("".join(cues) for cues in itertools.product("01", repeat=CUES) if 4 <= cues.count("1") <= 6)
+
+
+def draw_cues(rng: np.random.Generator | None = None) -> str:
+    """From the system's randomness, unless a simulation gives its own.
+
+    >>> draw_cues() in SEQUENCES, len(SEQUENCES)
+    (True, 672)
+    """
+    return secrets.choice(SEQUENCES) if rng is None else SEQUENCES[rng.integers(len(SEQUENCES))]
