@@ -23,7 +23,8 @@ from validation.checks.nodes import Condition, conditions, remarks, shared_ids
 from validation.checks.stops import Judged, StopJudge, with_location
 from validation.diagnosis import Case, diagnose
 from validation.diagnosis.sight import SURELY_BLIND
-from validation.evidence.beacons import Beacons, Period, count_beacons, judged_period
+from validation.evidence.beacons import Beacons, count_beacons
+from validation.evidence.period import Period, judged_period
 from validation.evidence.poses import Pose, find_poses
 from validation.evidence.sightings import Observations, observe
 from validation.evidence.tables import Evidence

@@ -10,7 +10,7 @@ import numpy as np
 
 from validation.analysis import Analysis
 from validation.checks.nodes import remarks
-from validation.evidence.beacons import DEFAULT_SPAN_S
+from validation.evidence.period import DEFAULT_SPAN_S
 from validation.evidence.tables import start_evidence
 from validation.log.events import Survey
 from validation.log.runlog import RunLog

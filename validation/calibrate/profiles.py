@@ -9,8 +9,9 @@ import numpy as np
 
 from planner.links import close_pairs, walls_between
 from validation.analysis import Analysis
-from validation.evidence.beacons import MIN_BEACONS, beacon_rates
+from validation.evidence.beacons import MIN_BEACONS
 from validation.evidence.bearings import bearing_deg, turn_deg
+from validation.evidence.period import beacon_rates
 from validation.evidence.tables import Evidence
 
 FARTHEST = 3.0  # Times the planned radius, or 1.5 times the longest success: farther failures teach nothing.

@@ -13,7 +13,8 @@ from scipy.sparse.csgraph import connected_components
 
 from planner.request import Requirements
 from planner.support.shapes import Floats
-from validation.evidence.beacons import GOOD_DELIVERY, MIN_BEACONS, Beacons, Bools, Period
+from validation.evidence.beacons import GOOD_DELIVERY, MIN_BEACONS, Beacons, Bools
+from validation.evidence.period import Period
 from validation.evidence.prediction import Prediction
 from validation.report import Criterion, Link, LinkState, Network, Outcome
 from validation.words import count, percent, some, some_pairs

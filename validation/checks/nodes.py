@@ -7,7 +7,8 @@ from typing import Literal
 
 import numpy as np
 
-from validation.evidence.beacons import Beacons, Period
+from validation.evidence.beacons import Beacons
+from validation.evidence.period import Period
 from validation.evidence.sightings import MIN_FRAMES, Observations, groups
 from validation.evidence.tables import Diary, Evidence
 from validation.report import Criterion, NodeState
