@@ -12,6 +12,7 @@ from validation.evidence import beacons, sightings
 from validation.log.events import Rule
 from validation.report import Coverage, Criterion, Finding, NodeResult, Outcome, Stop, Verdict
 from validation.sampling.bounds import first_round
+from validation.sampling.sequential import wald
 from validation.words import count, level, percent, some
 
 MOST_FINDINGS_ACTED_ON = 8
@@ -122,8 +123,10 @@ def _survey_steps(coverage: Coverage, visited: Sequence[Stop]) -> Iterator[str]:
         return
     elif not coverage.drawn:
         yield f"Run `fieldnet survey RUN`: a pass needs {count(coverage.still_needed or 0, 'random checkpoint')}."
+    elif coverage.still_needed is None and (skipped := named("skipped")):
+        yield f"No survey can pass with so many stops missed or skipped. Visit {some(skipped)}."
     elif coverage.still_needed is None:
-        yield "No survey of a practical length can pass from here. Improve the coverage and survey in a new run."
+        yield "Stop walking: no practical survey can pass from here. Improve the coverage and survey in a new run."
     else:
         parts = [
             f"{verb} {some(names)}"
@@ -140,9 +143,19 @@ def _survey_steps(coverage: Coverage, visited: Sequence[Stop]) -> Iterator[str]:
             yield f"Skipped checkpoints count against a pass. Visiting {some(skipped)} shortens the walk."
 
 
-def method(rule: Rule, acceptance: float, marker_side_m: float | None) -> tuple[str, ...]:
+def _test_text(rule: Rule) -> str:
+    if (test := wald(rule)) and test.sizes:
+        sizes = ", ".join(f"{size} with {misses}" for misses, size in enumerate(test.sizes))
+        return (
+            f"Wald's sequential test passes on so many checkpoints with so many missed: {sizes}. A further miss ends "
+            f"it. Its exact risk of passing a deployment at {level(rule.acceptance)} is {100 * test.risk():.3g} %."
+        )
     allowed = first_round(rule)[0]
     spare = "cannot pass by itself" if allowed < 0 else f"passes with at most {allowed} missed"
+    return f"The first round of {rule.sample_size} {spare}; later rounds share the risk that it leaves."
+
+
+def method(rule: Rule, acceptance: float, marker_side_m: float | None) -> tuple[str, ...]:
     changed = f" The survey was designed for {level(rule.acceptance)}." if acceptance != rule.acceptance else ""
     size = f" By its apparent size, the marker was about {marker_side_m:.2g} m wide" if marker_side_m else ""
     size += "; smaller targets were not tested." if marker_side_m else ""
@@ -151,10 +164,9 @@ def method(rule: Rule, acceptance: float, marker_side_m: float | None) -> tuple[
         "the ground that the plan covers. The rest counts as missed without a visit. Weak and required places are "
         "kept out of the statistics.",
         f"Coverage passes when its lower bound reaches {level(acceptance)} and fails when its upper bound is below "
-        f"that.{changed} Each bound is exact (Clopper-Pearson) and holds at {level(rule.confidence)} confidence "
-        f"however many checkpoints are added. The first round of {rule.sample_size} {spare}; later rounds share the "
-        "risk that it leaves. A checkpoint that is skipped, pending or disputed counts as missed in the lower bound "
-        "and as covered in the upper.",
+        f"that.{changed} Each bound is exact and holds at {level(rule.confidence)} confidence "
+        f"however many checkpoints are added. {_test_text(rule)} A checkpoint that is skipped, pending or disputed "
+        "counts as missed in the lower bound and as covered in the upper.",
         f"A sighting counts if a camera saw the marker in at least {sightings.MIN_FRAMES} frames during the visit, "
         f"at a bearing within {stops.BEARING_TOLERANCE_DEG:g}° of what the errors of the two positions allow.{size}",
         f"A link is up in a time slot if it delivers over {percent(beacons.USABLE_DELIVERY)} of the beacons each way, "

@@ -20,7 +20,7 @@ from validation.sampling.design import design_survey, extend_survey
 
 STOP_S = 2.0  # One window of sightings: four frames.
 SHORTEST_RUN_S = 60.0  # Links need their beacons, however short the survey.
-LONGEST_WALK = 300  # Checkpoints.
+LONGEST_WALK = 450  # Checkpoints. At the default level the sequential test ends sooner.
 TAPE_SPREAD_M = 0.03
 PROGRESS_EVERY_S = 3.0
 

@@ -34,6 +34,9 @@ class Rule(Model):
     sample_size: int = Field(ge=1, le=MAX_CHECKPOINTS)  # Random checkpoints in the first round.
     promised_share: float = Field(ge=0, le=1)  # The share of the ground that they are drawn from.
     seed: int = Field(ge=0)
+    test: Literal["rounds", "wald"] = "rounds"  # See docs/methods/statistics.md. A log that names none used rounds.
+    target: Literal["marker", "drum"] = "marker"
+    chance: float = Field(0.0, ge=0, le=0.5)  # The most that chance can make an uncovered checkpoint read as covered.
 
 
 class Survey(Model):
@@ -50,6 +53,7 @@ class Placed(Model):
     kind: Literal["placed"] = "placed"
     checkpoint: Name
     marker: MarkerId
+    cues: str = Field("", max_length=64)  # What the surveyor was told to show with the drum.
 
 
 class Lifted(Model):

@@ -1,13 +1,14 @@
 """Confidence bounds on the covered share that stay valid however long the user keeps adding checkpoints.
 
-The risk of a false pass, 1 - confidence, is split before any evidence. The first round, whose size the rule fixes,
-gets the risk that its exact binomial test really uses. What is left is spread over all later chances, one for each
-number of misses. Every chance is a Clopper-Pearson bound on a prefix of one random sequence, so their risks add up
-to no more than the whole. docs/methods/statistics.md has the argument and the figures.
+The risk of a false pass, 1 - confidence, is split before any evidence. The rule's own test, Wald's or a first round of
+fixed size, gets the risk that it really uses. What is left is spread over other chances, one for each number of
+misses. Every such chance is a Clopper-Pearson bound on a prefix of one random sequence, so their risks add up to no
+more than the whole. docs/methods/statistics.md has the argument and the figures.
 """
 
 from __future__ import annotations
 
+import bisect
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -15,6 +16,7 @@ import numpy as np
 from scipy.special import bdtr, betaincinv
 
 from validation.log.events import MAX_CHECKPOINTS, Rule
+from validation.sampling.sequential import Wald, wald
 
 FIRST_ROUND_SHARE_OF_FAIL_RISK = 0.8
 
@@ -68,6 +70,24 @@ def later_lower_bounds(rule: Rule, sizes: np.ndarray, misses: np.ndarray) -> np.
     return rule.promised_share * _lower(sizes, charged, (1 - rule.confidence - spent) * _weight(charged - allowed - 1))
 
 
+def _sequential_lower(rule: Rule, test: Wald, against: np.ndarray) -> float:
+    """Wald's test alone decides the acceptance level. A level above it has the whole risk again, since a deployment
+    that reaches the acceptance level loses nothing by passing. A level below it has what the test leaves there."""
+    ends = np.flatnonzero(np.diff(against, append=against[-1] + 1))  # The longest prefix with each number of misses.
+    sizes, misses, risk = ends + 1, against[ends], 1 - rule.confidence
+    if test.passes(against):
+        return max(rule.acceptance, rule.promised_share * float(_lower(sizes, misses, risk * _weight(misses)).max()))
+    possible, refuted, whole = test.limit_rate, 1.0, test.risk() or 1.0
+    for _ in range(30):
+        rate = (possible + refuted) / 2
+        left = risk * (1 - test.risk(rate) / whole)
+        if (bdtr(np.minimum(misses, sizes), sizes, rate) < left * _weight(misses)).any():
+            refuted = rate
+        else:
+            possible = rate
+    return min(rule.promised_share * (1 - refuted), rule.acceptance * (1 - 1e-9))
+
+
 def bounds(rule: Rule, covered: Sequence[bool | None]) -> Bounds:
     """Bounds from the random checkpoints in the order drawn, which is not the order walked.
 
@@ -78,8 +98,11 @@ def bounds(rule: Rule, covered: Sequence[bool | None]) -> Bounds:
     sizes, first = np.arange(1, len(results) + 1), rule.sample_size - 1
     missed = np.cumsum([result is False for result in results])
     against = np.cumsum([result is None for result in results]) + missed[-1]
-    first_lower = rule.promised_share * _lower(sizes[first], against[first], first_round(rule)[1])
-    lower = max(float(first_lower), float(later_lower_bounds(rule, sizes, against).max()))
+    if test := wald(rule):
+        lower = _sequential_lower(rule, test, against)
+    else:
+        first_lower = rule.promised_share * _lower(sizes[first], against[first], first_round(rule)[1])
+        lower = max(float(first_lower), float(later_lower_bounds(rule, sizes, against).max()))
 
     first_risk = (1 - rule.confidence) * FIRST_ROUND_SHARE_OF_FAIL_RISK
     later_risks = (1 - rule.confidence - first_risk) * _weight(np.maximum(missed - 1, 0))
@@ -89,11 +112,25 @@ def bounds(rule: Rule, covered: Sequence[bool | None]) -> Bounds:
 
 
 def checkpoints_to_add(rule: Rule, covered: Sequence[bool | None], acceptance: float) -> int | None:
-    """How many new checkpoints, all covered, would bring the lower bound to `acceptance`; None if too many."""
+    """How many new checkpoints, all covered, would bring the lower bound to `acceptance`.
+
+    None if too many, or if Wald's test has ended because more were missed than its last chance allows.
+    """
     undrawn = max(0, rule.sample_size - len(covered))
     if bounds(rule, [*covered, *[True] * undrawn]).lower >= acceptance:
         return undrawn
+    if test := wald(rule):
+        return _sequential_to_add(rule, test, covered, acceptance)
     sizes = np.arange(len(covered) + undrawn + 1, MAX_CHECKPOINTS + 1)
     against = np.full(len(sizes), sum(result is not True for result in covered))
     enough = sizes[later_lower_bounds(rule, sizes, against) >= acceptance]
     return int(enough[0]) - len(covered) if len(enough) else None
+
+
+def _sequential_to_add(rule: Rule, test: Wald, covered: Sequence[bool | None], acceptance: float) -> int | None:
+    charged = sum(result is not True for result in covered)
+    if acceptance == rule.acceptance:
+        return test.sizes[charged] - len(covered) if charged < len(test.sizes) else None
+    more = range(MAX_CHECKPOINTS - len(covered) + 1)
+    found = bisect.bisect_left(more, True, key=lambda n: bounds(rule, [*covered, *[True] * n]).lower >= acceptance)
+    return found if found in more else None

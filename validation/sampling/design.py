@@ -18,6 +18,7 @@ from planner.support.shapes import Floats
 from validation.evidence.prediction import Prediction
 from validation.log.events import MAX_CHECKPOINTS, Checkpoint, CheckpointKind, Rule, Survey
 from validation.sampling.bounds import sample_size
+from validation.sampling.sequential import wald
 
 ACCEPTANCE = 0.95
 LONGEST_DEFAULT_SAMPLE = 500
@@ -40,17 +41,19 @@ def design_survey(
     seed: int = 0,
     acceptance: float | None = None,
     confidence: float = 0.95,
-    misses: int = 0,
+    misses: int | None = None,
     size: int | None = None,
     weak: int | None = None,
     required: Iterable[Place] = (),
+    prediction: Prediction | None = None,
 ) -> Survey:
     """The rule and the checkpoints, in the order drawn. They may be walked in any order.
 
-    The first round is the smallest that passes with `misses` misses, unless `size` sets it. `required` places are a
-    name, x and y each.
+    The test is Wald's, and the first round is the smallest that passes it. `misses` or `size` asks instead for a test
+    that stakes nearly all on one round: the smallest that passes with so many misses, or one of that size.
+    `required` places are a name, x and y each. `prediction` saves working out the plan's again.
     """
-    prediction = Prediction(plan)
+    prediction = prediction or Prediction(plan)
     rule = make_rule(prediction, seed=seed, acceptance=acceptance, confidence=confidence, misses=misses, size=size)
     if weak is not None and not 0 <= weak <= 500:
         raise InputError(f"{weak} weak places is out of range", "Ask for 0 to 500")
@@ -61,11 +64,13 @@ def design_survey(
     return _survey(rule, chosen, len(chosen))
 
 
-def extend_survey(plan: Plan, survey: Survey, more: int = 0, required: Iterable[Place] = ()) -> Survey:
+def extend_survey(
+    plan: Plan, survey: Survey, more: int = 0, required: Iterable[Place] = (), prediction: Prediction | None = None
+) -> Survey:
     """Only the new checkpoints: the next `more` of the same random sequence, and further required places."""
     if not 0 <= more <= MAX_CHECKPOINTS:
         raise InputError(f"cannot add {more} checkpoints", f"Ask for 0 to {MAX_CHECKPOINTS}")
-    prediction, earlier = Prediction(plan), list(survey.checkpoints)
+    prediction, earlier = prediction or Prediction(plan), list(survey.checkpoints)
     drawn = sum(checkpoint.kind == "random" for checkpoint in earlier)
     sample = prediction.promised_points(drawn + more, [survey.rule.seed, 0])
     added = _numbered(plan, "random", sample[drawn:], earlier)
@@ -79,7 +84,7 @@ def make_rule(
     seed: int = 0,
     acceptance: float | None = None,
     confidence: float = 0.95,
-    misses: int = 0,
+    misses: int | None = None,
     size: int | None = None,
 ) -> Rule:
     promised = prediction.check.covered_share
@@ -87,6 +92,9 @@ def make_rule(
         acceptance = default_acceptance(prediction.plan, promised)
     asked = {"acceptance": acceptance, "confidence": confidence, "promised_share": promised, "seed": seed}
     rule = parse(Rule, asked | {"sample_size": 1 if size is None else size})
+    if misses is None and size is None and (test := wald(sequential := rule.model_copy(update={"test": "wald"}))):
+        return sequential.model_copy(update={"sample_size": min([*test.sizes, LONGEST_DEFAULT_SAMPLE])})
+    misses = misses or 0
     if not 0 <= misses <= 100:
         raise InputError(f"{misses} allowed misses is out of range", "Allow 0 to 100")
     if size is not None:

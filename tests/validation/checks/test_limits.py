@@ -23,7 +23,7 @@ def test_a_directional_camera_that_points_elsewhere_fails_as_turned():
     field = Field(directional())
     field.world.change("n0", heading_deg=85)
     field.turns["n0"] = 40
-    report = field.walk().report()
+    report = field.walk(size=59).report()
     assert (report.verdict, [finding.kind for finding in report.findings]) == ("fail", ["turned"])
     assert "planned heading" in report.findings[0].action
     assert report.as_built.predicted_share == pytest.approx(0.66, abs=0.05)
@@ -52,7 +52,7 @@ def test_a_zone_is_held_to_its_own_k_and_left_out_ground_is_not_visited():
 def test_a_budget_plan_is_held_to_what_it_promised():
     plan = layout([(15, 15)], sense_m=15, size=(60, 30), budget=1)
     report = Field(plan).walk().report()
-    assert (report.verdict, report.coverage.drawn) == ("pass", 59)
+    assert (report.verdict, report.coverage.drawn) == ("pass", 72)
     assert report.coverage.acceptance == pytest.approx(0.95 * plan.summary.covered_share, abs=1e-5)
     assert "budget plan promises 39.2 %" in report.headline
     assert Field(plan, ["sense:0.7"]).walk().report().verdict == "fail"

@@ -31,19 +31,19 @@ def test_given_up_ground_gets_no_checkpoint_and_lengthens_the_walk():
     plan = layout([(10, 10)], sense_m=13.2, size=(20, 20))
     survey = design_survey(plan)
     assert survey.rule.promised_share == pytest.approx(0.99, abs=0.002)
-    assert 70 <= survey.rule.sample_size <= 76
+    assert 90 <= survey.rule.sample_size <= 100
     assert cameras(plan, points(design_survey(plan, size=2000).checkpoints, "random")).all()
 
 
 def test_more_checkpoints_continue_the_same_sequence():
     first = design_survey(grid_plan())
-    added = extend_survey(grid_plan(), first, 41).checkpoints
+    added = extend_survey(grid_plan(), first, 28).checkpoints
     longer = design_survey(grid_plan(), size=100).checkpoints
     assert np.array_equal(points(first.checkpoints + added, "random"), points(longer, "random"))
     assert len({each.id for each in first.checkpoints + added}) == len(
         {each.marker for each in first.checkpoints + added}
     )
-    assert added[0].id == "c060"
+    assert added[0].id == "c073"
 
 
 def test_weak_places_have_no_camera_to_spare_and_lie_apart():
