@@ -76,7 +76,6 @@ class CameraConfig:
     model_score: Annotated[float, Within(0.01, 1)] = 0.4  # The least score that is reported.
     projection: Literal["equidistant", "equisolid"] = "equidistant"  # Of a fisheye or a mirror with no calibration.
     calibration: str | None = None  # The lens's OCamCalib or OpenCV calibration file. Deploy sends it.
-    model_score: Annotated[float, Within(0.01, 1)] = 0.4
     drum: bool = False  # Report what a survey with the drum needs. On where the plan's radius is too long for a marker.
 
     def __post_init__(self) -> None:
