@@ -40,21 +40,21 @@ def collect(
 ) -> None:
     """Store what the nodes report in a run log. A run that exists is resumed."""
     from fieldnet.collect import session
-    from fieldnet.deploy.reach import from_inventory
+    from fieldnet.deploy.reach import reaching
     from planner.plan import load_plan
 
     if broker and listen:
         raise InputError("--broker and --listen exclude each other", "Use a broker that runs, or start one")
-    base, nodes_url, secrets = from_inventory(inventory, secrets)
-    tally = session.collect(
-        output or Path("field_logs") / time.strftime("%Y-%m-%d-%H%M%S"),
-        load_plan(plan) if plan else None,
-        broker=None if listen else broker or base,
-        listen=listen or nodes_url,
-        secrets_dir=secrets,
-        duration_s=duration,
-        say=progress,
-    )
+    with reaching(inventory, secrets, broker or listen, progress) as (base, nodes_url, secrets):
+        tally = session.collect(
+            output or Path("field_logs") / time.strftime("%Y-%m-%d-%H%M%S"),
+            load_plan(plan) if plan else None,
+            broker=None if listen else broker or base,
+            listen=listen or nodes_url,
+            secrets_dir=secrets,
+            duration_s=duration,
+            say=progress,
+        )
     nodes = "1 node" if len(tally.nodes) == 1 else f"{len(tally.nodes)} nodes"
     lines = [f"Stored {tally.readings} readings from {nodes} in {tally.run}"]
     away = [f"{number} {reason.replace('_', ' ')}" for reason, number in tally.turned_away.items()]
@@ -77,10 +77,10 @@ def snapshot(
     """Ask a node for one frame. No frame leaves a node in any other way."""
     from fieldnet.collect.credentials import Credentials
     from fieldnet.collect.snapshot import snapshot as take
-    from fieldnet.deploy.reach import from_inventory
+    from fieldnet.deploy.reach import reaching
     from planner.support.files import write_atomic
 
-    base, nodes_url, secrets = from_inventory(inventory, secrets)
-    jpeg = take(node, broker or base or nodes_url, Credentials(secrets).operator() if secrets else None, timeout)
+    with reaching(inventory, secrets, broker, progress) as (base, nodes_url, secrets):
+        jpeg = take(node, broker or base or nodes_url, Credentials(secrets).operator() if secrets else None, timeout)
     write_atomic(output, jpeg)
     result({"node": node, "path": str(output), "bytes": len(jpeg)}, f"Wrote {output}", as_json)

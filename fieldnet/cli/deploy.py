@@ -6,6 +6,7 @@ import dataclasses
 import math
 import sys
 from collections.abc import Sequence
+from datetime import timedelta
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -17,6 +18,7 @@ from planner.errors import InputError
 from planner.support.columns import table
 
 if TYPE_CHECKING:
+    from fieldnet.deploy.provision import Provisioned
     from fieldnet.deploy.release import Outcome
     from fieldnet.deploy.trust import Confirm, HostKey
 
@@ -60,9 +62,10 @@ def provision(
 
     with open_fleet(inventory) as fleet:
         done = provision_fleet(fleet, nodes or (), progress, reboot=reboot)
-    unfinished = "rebooting" if reboot else "needs a reboot: run this again with --reboot"
-    rows = [(e.name, e.changes, e.problem or (unfinished if e.reboot_needed else "ready")) for e in done]
+    rows = [(each.name, each.changes, each.problem or _readiness(each)) for each in done]
     text = table(("machine", "changes", "result"), rows)
+    if delays := [each.reboots_in_s for each in done if each.reboots_in_s]:
+        text += f"\nThey reboot in turn, so that all join one Wi-Fi cell. Give them {max(delays) // 60 + 2} minutes."
     finish({"machines": list(map(dataclasses.asdict, done))}, text, as_json, not any(each.problem for each in done))
 
 
@@ -109,6 +112,12 @@ def swap(
     with open_fleet(inventory) as fleet:
         outcomes = swap_node(fleet, node, spare, _confirmation(yes), progress)
     _report(outcomes, as_json)
+
+
+def _readiness(machine: Provisioned) -> str:
+    if machine.reboots_in_s:
+        return f"reboots in {timedelta(seconds=machine.reboots_in_s)}"
+    return "needs a reboot: run this again with --reboot" if machine.reboot_needed else "ready"
 
 
 def _confirmation(yes: bool) -> Confirm:

@@ -16,12 +16,16 @@ from fieldnet.deploy.inventory import (
     Login,
     Machine,
     NodeEntry,
+    Ssh,
     label,
     load_inventory,
     parse_login,
 )
+from fieldnet.deploy.keyring import Keyring
 from fieldnet.deploy.release import Target
-from fieldnet.deploy.ssh import Route, SshTransport
+from fieldnet.deploy.routes import Route
+from fieldnet.deploy.ssh import SshTransport
+from fieldnet.deploy.sshconfig import config_path, profile_of
 from planner.errors import InputError
 
 AskPassword = Callable[[], str | None]
@@ -36,6 +40,7 @@ class Fleet:
         self.secrets_dir = path.parent / "secrets"
         self.records_dir = path.parent / ".fieldnet"
         self.known_hosts = KnownHosts(self.records_dir / "known_hosts")
+        self.keyring = Keyring()
         self._ask_password = ask_password
         self._password = os.environ.get(PASSWORD_VARIABLE)
         self._password_lock = threading.Lock()
@@ -103,25 +108,54 @@ class Fleet:
 
     @property
     def gateway(self) -> SshTransport | None:
-        ssh = self.inventory.ssh
-        if ssh.gateway is None:
-            return None
-        login = parse_login(ssh.gateway, user=ssh.user)
-        return self._transport(login, [Route(login.name)])
+        return self._hop(self.inventory.ssh.gateway, self.inventory.ssh.user) if self.inventory.ssh.gateway else None
 
     def transport(self, machine: Machine) -> SshTransport:
         """By its own name if that answers, as on the bench; otherwise through the base station and the mesh."""
-        login, base = self.inventory.login(machine.host), self.inventory.base_machine
-        routes = [Route(login.name, self.gateway)]
-        if base and machine.address and machine.host != base.host:
-            routes.append(Route(str(machine.address), self.transport(base)))
-        return self._transport(login, routes)
+        return self._machine(machine, ())
 
-    def _transport(self, login: Login, routes: list[Route]) -> SshTransport:
+    def address_of(self, machine: Machine) -> str:
+        """Where the other machines find it. They know nothing of the short names in ~/.ssh/config."""
+        return str(machine.address or profile_of(machine.host, self.inventory.ssh).address)
+
+    def _machine(self, machine: Machine, trail: tuple[str, ...]) -> SshTransport:
+        base = self.inventory.base_machine
+        meshed = base and machine.address and machine.host != base.host and base.host not in trail
+        more = [Route(str(machine.address), self._machine(base, (*trail, machine.host)))] if base and meshed else []
+        return self._transport(machine.host, self.inventory.ssh, self.gateway, trail, more)
+
+    def _hop(
+        self, host: str, user: str | None = None, via: SshTransport | None = None, trail: tuple[str, ...] = ()
+    ) -> SshTransport:
+        """A machine on the way. Of [ssh], the port is the nodes' alone."""
+        shared = self.inventory.ssh.model_dump(include={"sudo", "python", "timeout_s"})
+        return self._transport(host, Ssh(user=user, **shared), via, trail, [])
+
+    def _jump(self, jumps: Sequence[str], trail: tuple[str, ...]) -> SshTransport | None:
+        """The last machine of a ProxyJump. One of the fleet is logged in to as the inventory says."""
+        via = None
+        for host in jumps:
+            own = [] if via or self.inventory.ssh.gateway else [m for m in self.inventory.machines if m.host == host]
+            via = self._machine(own[0], trail) if own else self._hop(host, None, via, trail)
+        return via
+
+    def _transport(
+        self, host: str, settings: Ssh, via: SshTransport | None, trail: tuple[str, ...], more: list[Route]
+    ) -> SshTransport:
+        """`trail` holds the hosts that wait to be reached through this one."""
+        login = parse_login(host, settings.port, settings.user)
         with self._transports_lock:
             if login not in self._transports:
-                settings = self.inventory.ssh.model_copy(update={"key": self.key_file and str(self.key_file)})
-                self._transports[login] = SshTransport(login, routes, settings, self.known_hosts, self.sudo_password)
+                if host in trail:
+                    advice = f"Give {host} a Host block with ProxyJump none, above the others"
+                    raise InputError(f"its ProxyJump leads to {host} through itself", advice, path=config_path())
+                settings = settings.model_copy(update={"key": self.key_file and str(self.key_file)})
+                profile = profile_of(host, settings)
+                via = via or self._jump(profile.jumps, (*trail, host))
+                routes = [Route(profile.address, via, None if via else profile.command), *more]
+                self._transports[login] = SshTransport(
+                    login, routes, settings, self.known_hosts, self.sudo_password, profile, self.keyring
+                )
             return self._transports[login]
 
     def broker_url(self) -> str:
@@ -134,12 +168,12 @@ class Fleet:
             return inventory.broker
         if inventory.mesh and base.address is None:
             raise InputError("the base station has no mesh address yet", "Run fieldnet provision", path=self.path)
-        return self._base_url(str(base.address or inventory.login(base.host).name))
+        return self._base_url(self.address_of(base))
 
     def broker_url_from_here(self) -> str | None:
         """The base station's broker as this computer reaches it; None if there is no base station."""
         base = self.inventory.base_machine
-        return self._base_url(self.inventory.login(base.host).name) if base else None
+        return self._base_url(profile_of(base.host, self.inventory.ssh).address) if base else None
 
     def _base_url(self, host: str) -> str:
         assert self.inventory.base

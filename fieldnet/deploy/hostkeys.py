@@ -23,6 +23,10 @@ class KnownHosts:
                 return self._parse(line)
         return None
 
+    def by_name(self) -> dict[str, str]:
+        """Each key as text, by its host's `key_name`."""
+        return {line.split()[0]: " ".join(line.split()[1:3]) for line in self._lines()}
+
     def trust(self, login: Login, key: paramiko.PKey) -> None:
         self._write([*self._others(login), f"{login.key_name} {key.get_name()} {key.get_base64()}"])
 

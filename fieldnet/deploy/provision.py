@@ -11,17 +11,19 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from fieldnet.collect.credentials import Credentials
+from fieldnet.deploy.ansible_ssh import alias, ssh_config
 from fieldnet.deploy.edit import assign_addresses
 from fieldnet.deploy.fleet import Fleet
 from fieldnet.deploy.inventory import Machine, label
+from fieldnet.deploy.operate import reboot_machines
 from fieldnet.deploy.release import PARALLEL, in_parallel
-from fieldnet.deploy.ssh import SshTransport
 from fieldnet.deploy.transport import HostError
+from fieldnet.deploy.twins import refuse_twins
 from fieldnet.resources import bundled
 from planner.errors import InputError
 from planner.support.files import write_atomic
@@ -35,6 +37,7 @@ class Provisioned:
     changes: int = 0
     reboot_needed: bool = False
     problem: str = ""
+    reboots_in_s: int | None = None
 
 
 def provision_fleet(
@@ -45,8 +48,9 @@ def provision_fleet(
     reboot: bool = False,
 ) -> list[Provisioned]:
     """Machines that have no mesh address yet get one, in the inventory. `progress` gets Ansible's output.
-    With `reboot`, the machines whose changes wait for a reboot get one."""
+    With `reboot`, the machines whose changes wait for a reboot get one, in turn."""
     _check_possible(fleet, fleet.machines(only))
+    refuse_twins(fleet, fleet.machines(only))
     assign_addresses(fleet.path, fleet.inventory)
     fleet.reload()
     machines = fleet.machines(only)
@@ -56,18 +60,21 @@ def provision_fleet(
     fleet.close()  # Our connections may have run over a radio that has joined the mesh since.
 
     def outcome(machine: Machine, problem: str) -> Provisioned:
-        changes, failed = recap.get(_alias(fleet.transport(machine)), (0, True))
+        changes, failed = recap.get(alias(fleet.transport(machine)), (0, True))
         if problem or failed:
             return Provisioned(label(machine), changes, problem=problem or "Ansible failed; its output says where")
         try:
-            needed = fleet.target(machine).inspect().reboot_needed
-            if needed and reboot:
-                fleet.target(machine).call("reboot")
-            return Provisioned(label(machine), changes, needed)
+            return Provisioned(label(machine), changes, fleet.target(machine).inspect().reboot_needed)
         except HostError as error:
             return Provisioned(label(machine), changes, problem=str(error))
 
-    return in_parallel(lambda pair: outcome(*pair), zip(machines, problems, strict=True))
+    done = in_parallel(lambda pair: outcome(*pair), zip(machines, problems, strict=True))
+    due = [machine for machine, each in zip(machines, done, strict=True) if reboot and each.reboot_needed]
+    timers = {each.name: each for each in reboot_machines(fleet, due)}
+    return [
+        replace(each, problem=timer.problem, reboots_in_s=timer.in_s) if (timer := timers.get(each.name)) else each
+        for each in done
+    ]
 
 
 def host_variables(fleet: Fleet, machine: Machine) -> dict[str, Any]:
@@ -76,7 +83,7 @@ def host_variables(fleet: Fleet, machine: Machine) -> dict[str, Any]:
     variables = {
         "folder": machine.folder,
         "is_base": base is not None and base.host == machine.host,
-        "base_address": str(base.address or inventory.login(base.host).name) if base else "",
+        "base_address": fleet.address_of(base) if base else "",
         "gps_device": machine.gps_device or "",
     }
     if inventory.mesh:
@@ -97,50 +104,18 @@ def _check_possible(fleet: Fleet, machines: Sequence[Machine]) -> None:
         if not re.fullmatch(r"/(opt|srv|var|usr/local)(/[\w.-]+)+", machine.folder) or "/tmp/" in machine.folder:
             cause = f"the agent's unit cannot run from the folder {machine.folder} of {label(machine)}"
             raise InputError(cause, "Use a plain name under /opt, /srv or /var", path=fleet.path)
-        if not fleet.inventory.ssh.sudo and fleet.inventory.login(machine.host).user != "root":
+        if not fleet.inventory.ssh.sudo and fleet.transport(machine).profile.user != "root":
             raise InputError("provisioning needs root", "Remove sudo = false", path=fleet.path)
 
 
 def _problem(fleet: Fleet, machine: Machine) -> str:
     """Our own connection finds the route, and words a refused key or password better than Ansible does."""
     try:
+        fleet.transport(machine).connect()
         fleet.transport(machine).sudo()
     except HostError as error:
         return str(error)
     return ""
-
-
-def _alias(transport: SshTransport) -> str:
-    name, port = transport.login.name.replace(":", "-"), transport.login.port
-    return name if port == 22 else f"{name}_{port}"
-
-
-def _ssh_config(fleet: Fleet, transports: Sequence[SshTransport], known_hosts: Path) -> str:
-    hosts, waiting = {}, list(transports)
-    while waiting:
-        transport = waiting.pop()
-        login, route = transport.login, transport.route
-        assert route
-        lines = [f"HostName {route.address}", f"Port {login.port}", f"HostKeyAlias {login.key_name}"]
-        lines += [f"User {login.user}"] if login.user else []
-        if route.via:
-            lines.append(f"ProxyJump {_alias(route.via)}")
-            waiting.append(route.via)
-        hosts[_alias(transport)] = lines
-    hosts["*"] = [
-        f"UserKnownHostsFile {_quoted(known_hosts)}",
-        "GlobalKnownHostsFile /dev/null",
-        "StrictHostKeyChecking yes",
-        "UpdateHostKeys no",
-        "BatchMode yes",
-        "ServerAliveInterval 30",
-        *([f"IdentityFile {_quoted(fleet.key_file)}"] if fleet.key_file else []),
-    ]
-    return "".join(f"Host {name}\n" + "".join(f"  {line}\n" for line in lines) for name, lines in hosts.items())
-
-
-def _quoted(path: Path) -> str:
-    return '"' + re.sub(r'(["\\])', r"\\\1", str(path.resolve())).replace("%", "%%") + '"'
 
 
 def _run_playbook(
@@ -149,7 +124,7 @@ def _run_playbook(
     """For each host, the number of changes and whether it failed."""
     transports = [fleet.transport(machine) for machine in machines]
     addresses = {str(machine.address) for machine in fleet.inventory.machines}
-    hosts = {_alias(fleet.transport(machine)): host_variables(fleet, machine) for machine in machines}
+    hosts = {alias(fleet.transport(machine)): host_variables(fleet, machine) for machine in machines}
     shared = {
         "ansible_python_interpreter": "/usr/bin/python3",
         "fieldnet_mesh_in_use": any(each.route and each.route.address in addresses for each in transports),
@@ -158,14 +133,14 @@ def _run_playbook(
     with tempfile.TemporaryDirectory(prefix="fieldnet-", dir="/tmp") as name:
         folder = Path(name)
         write_atomic(folder / "hosts.json", json.dumps({"all": {"hosts": hosts, "vars": shared}}), mode=0o600)
-        write_atomic(folder / "ssh_config", _ssh_config(fleet, transports, fleet.known_hosts.path))
         write_atomic(folder / "ansible.cfg", _ansible_config(folder))
         environment = {key: value for key, value in os.environ.items() if not key.startswith("ANSIBLE_")}
         environment |= {"ANSIBLE_CONFIG": str(folder / "ansible.cfg"), "PYTHONWARNINGS": "ignore"}
         if any(transport.sudo()[1] for transport in transports):
             environment["ANSIBLE_BECOME_PASS"] = fleet.sudo_password() or ""
         command = [sys.executable, "-u", "-m", "ansible", "playbook", str(bundled("ansible") / "site.yml")]
-        return _follow(command, folder, environment, progress)
+        with ssh_config(transports, fleet.known_hosts.path, folder):
+            return _follow(command, folder, environment, progress)
 
 
 def _ansible_config(folder: Path) -> str:
@@ -184,6 +159,8 @@ callback_result_format = yaml
 ssh_args = -F {folder}/ssh_config -C -o ControlMaster=auto -o ControlPersist=15s
 control_path_dir = {folder}
 pipelining = true
+# sftp and scp fail where the login shell's own files print.
+transfer_method = piped
 """
 
 

@@ -16,6 +16,7 @@ from fieldnet.deploy.configs import node_config
 from fieldnet.deploy.fleet import Fleet
 from fieldnet.deploy.inventory import NodeEntry
 from fieldnet.deploy.release import DeployOptions, Found, Outcome, deploy_agent, deploy_files, in_parallel
+from fieldnet.deploy.twins import refuse_twins
 from planner.errors import InputError
 from planner.plan import Plan, load_plan
 from planner.support.files import about, read_json, write_json
@@ -47,6 +48,8 @@ def deploy_fleet(
     configs = _configs(fleet, plan, entries, whole=not only and not retry, progress=progress)
     entries = [entry for entry in entries if entry.id in configs and (not retry or entry.id in before.nodes)]
     with_broker = fleet.inventory.base is not None and (not retry or before.broker)
+    base = fleet.inventory.base_machine
+    refuse_twins(fleet, [*entries, *([base] if base and with_broker else [])])
     others = [node for node in before.nodes if node not in {entry.id for entry in entries}]
     if not options.dry_run:
         # Until it is known better everything has failed, so that --retry also takes up an interrupted deploy.

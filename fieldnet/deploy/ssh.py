@@ -2,39 +2,29 @@
 
 from __future__ import annotations
 
-import logging
+import base64
 import shlex
-import socket
 import threading
 from collections.abc import Callable, Sequence
 from contextlib import closing
-from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
 from typing import Any
 
 import fabric
 import paramiko
 
+from fieldnet.deploy.handshake import HANDSHAKE_S, Stranger, changed_key, log_in, show_key
 from fieldnet.deploy.hostkeys import KnownHosts
 from fieldnet.deploy.inventory import PASSWORD_VARIABLE, Login, Ssh
+from fieldnet.deploy.keyring import Identity, Keyring
+from fieldnet.deploy.routes import LINK_ERRORS, Route, reason
+from fieldnet.deploy.sshconfig import Profile, plain_profile
 from fieldnet.deploy.transport import HostError, Reply
-
-_LINK_ERRORS = (OSError, EOFError, paramiko.SSHException)
-_HANDSHAKE_S = 30  # A Pi 3 under load, several radio hops away.
-
-# Without a handler paramiko prints a traceback for each failure that it also raises.
-logging.getLogger("paramiko").addHandler(logging.NullHandler())
-
-
-@dataclass(frozen=True)
-class Route:
-    """One way to a machine: an address, as seen from this computer or from the machine `via`."""
-
-    address: str
-    via: SshTransport | None = None
 
 
 class SshTransport:
-    """One machine. It connects on first use by the first route that answers; every route must show the same key."""
+    """One machine. It connects on first use, by the first route that shows the trusted host key."""
 
     def __init__(
         self,
@@ -43,13 +33,18 @@ class SshTransport:
         settings: Ssh,
         known_hosts: KnownHosts,
         sudo_password: Callable[[], str | None],
+        profile: Profile | None = None,
+        keyring: Keyring | None = None,
     ) -> None:
         self.login = login
+        self.routes = routes
+        self.profile = profile or plain_profile(login, Path(settings.key) if settings.key else None)
         self.route: Route | None = None  # The one that answered.
-        self._routes = routes
+        self.identity: Identity | None = None  # The key that it accepted.
         self._settings = settings
         self._known_hosts = known_hosts
         self._sudo_password = sudo_password
+        self._keyring = keyring or Keyring()
         self._lock = threading.Lock()
         self._connection: fabric.Connection | None = None
         self._failure: HostError | None = None
@@ -57,11 +52,19 @@ class SshTransport:
 
     @property
     def has_gateway(self) -> bool:
-        return any(route.via for route in self._routes)
+        return any(route.via for route in self.routes)
 
-    def run_python(self, program: str, stdin: bytes, timeout_s: float) -> Reply:
-        prefix, password = self.sudo()
-        return self._run([*prefix, self._settings.python, "-I", "-c", program], password + stdin, timeout_s)
+    @property
+    def gateways(self) -> list[SshTransport]:
+        """Every machine that some route passes, each after those that lead to it."""
+        vias = [route.via for route in self.routes if route.via]
+        return list(dict.fromkeys(each for via in vias for each in (*via.gateways, via)))
+
+    def run_python(self, program: str, stdin: bytes, timeout_s: float, *, as_root: bool = True) -> Reply:
+        prefix, password = self.sudo() if as_root else ([], b"")
+        # The login shell reads this line. sh, csh and fish agree on quotes only without newlines, ! and backslashes.
+        line = f'import base64;exec(base64.b64decode("{base64.b64encode(program.encode()).decode()}"))'
+        return self._run([*prefix, self._settings.python, "-I", "-c", line], password + stdin, timeout_s)
 
     def sudo(self) -> tuple[list[str], bytes]:
         """The words that make one whole command run as root, and what sudo has to read first."""
@@ -70,16 +73,26 @@ class SshTransport:
         return self._sudo
 
     def offered_key(self) -> paramiko.PKey:
-        """The host key that the machine shows now, without logging in."""
-        known = self._known_hosts.key_of(self.login)
-        with closing(paramiko.Transport(self._dial())) as session:
-            options = session.get_security_options()
-            options.key_types = sorted(options.key_types, key=lambda kind: not known or kind != known.get_name())
+        """The host key that the machine shows now, without logging in: the trusted one, if any route shows that."""
+        known, faults = self._known_hosts.key_of(self.login), list[str]()
+        shown: dict[paramiko.PKey, Route] = {}
+        for route in self.routes:
             try:
-                session.start_client(timeout=_HANDSHAKE_S)
-                return session.get_remote_server_key()
-            except _LINK_ERRORS as error:
-                raise self._broken(error) from error
+                key = show_key(self._dial(route), known)
+            except _NoWay as error:
+                faults.append(str(error))
+            except LINK_ERRORS as error:
+                faults.append(self._fault(route, error))
+            else:
+                if known is not None and key == known:
+                    return key
+                shown.setdefault(key, route)
+        if known is None and len(shown) > 1:
+            ways = " and ".join(f"{route} shows {key.fingerprint}" for key, route in shown.items())
+            raise HostError(f"{ways}, so one is another machine", "Correct its host or address in the inventory")
+        if not shown:
+            raise self._unreachable(faults)
+        return next(iter(shown))
 
     def connect(self) -> fabric.Connection:
         """A failure is remembered, so that the machines behind a dead gateway do not each wait for it."""
@@ -99,67 +112,46 @@ class SshTransport:
             self._connection.close()
         self._connection = self._failure = None
 
-    def _dial(self) -> Any:
-        """A socket, or a gateway's channel, to the machine's SSH port."""
-        faults = []
-        for route in self._routes:
-            target, timeout_s = (route.address, self.login.port), self._settings.timeout_s
+    def _open(self) -> fabric.Connection:
+        key, faults, stranger = self._known_hosts.key_of(self.login), [], None
+        if key is None:
+            raise HostError(f"the host key of {self.login.key_name} is not trusted yet", "Run fieldnet trust")
+        for route in self.routes:
             try:
-                if route.via:
-                    gateway = route.via.connect().transport
-                    link = gateway.open_channel("direct-tcpip", target, ("", 0), timeout=timeout_s)
-                else:
-                    link = socket.create_connection(target, timeout_s)
-                    link.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-            except HostError as error:
-                if route is self._routes[0]:
-                    raise HostError(f"its gateway failed: {error.cause}", error.next_step) from error
-                faults.append(f"the base station failed: {error.cause}")
-            except (*_LINK_ERRORS, UnicodeError) as error:
-                where = f"{route.address} through {route.via.login.name}: " if route.via else ""
-                faults.append(where + _reason(error))
+                dial = partial(self._dial, route)
+                connection, self.identity = log_in(dial, self.login, key, self.profile, self._keyring)
+            except Stranger as error:
+                stranger = stranger or error.key
+            except _NoWay as error:
+                faults.append(str(error))
+            except LINK_ERRORS as error:
+                faults.append(self._fault(route, error))
             else:
                 self.route = route
-                return link
-        raise HostError(
-            f"cannot reach {self.login.key_name} ({'; '.join(faults)})",
-            "Check its power and network, and its host in the inventory",
-        )
+                return connection
+        raise changed_key(self.login, stranger) if stranger else self._unreachable(faults)
 
-    def _open(self) -> fabric.Connection:
-        name, key = self.login.key_name, self._known_hosts.key_of(self.login)
-        if key is None:
-            raise HostError(f"the host key of {name} is not trusted yet", "Run fieldnet trust")
-        link = self._dial()
-        patience = dict.fromkeys(("banner_timeout", "auth_timeout", "channel_timeout"), _HANDSHAKE_S)
-        connection = fabric.Connection(
-            self.login.name,
-            user=self.login.user,
-            port=self.login.port,
-            config=fabric.Config(lazy=True),  # Reads no ssh_config, whose jump hosts would go unchecked.
-            connect_kwargs={"sock": link, "key_filename": self._settings.key, "compress": True, **patience},
-        )
-        connection.client.set_missing_host_key_policy(paramiko.RejectPolicy())
-        connection.client.get_host_keys().add(name, key.get_name(), key)
+    def _dial(self, route: Route) -> Any:
         try:
-            connection.open()
-        except (*_LINK_ERRORS, ValueError) as error:
-            session = connection.client.get_transport()
-            reached_login = bool(session and session.is_active())
-            connection.client.close()
-            link.close()
-            if isinstance(error, paramiko.BadHostKeyException):
-                raise changed_key(self.login, error.key) from error
-            if reached_login or isinstance(error, paramiko.AuthenticationException):
-                advice = "Check user and key under [ssh]; a key with a passphrase needs ssh-add first"
-                raise HostError(f"{name} refused the login of '{connection.user}'", advice) from error
-            raise self._broken(error) from error
-        connection.transport.set_keepalive(15)
-        return connection
+            return route.dial(self.profile.port, self._settings.timeout_s)
+        except HostError as error:
+            if route is self.routes[0] and all(route.via in _passed(other) for other in self.routes):
+                raise HostError(f"its gateway failed: {error.cause}", error.next_step) from error
+            which = "its gateway" if route is self.routes[0] else "the base station"
+            raise _NoWay(f"{which} failed: {error.cause}") from error
+        except UnicodeError as error:
+            raise _NoWay("that is no host name") from error
+
+    def _fault(self, route: Route, error: Exception) -> str:
+        return reason(error) if str(route) == self.login.name else f"{route}: {reason(error)}"
+
+    def _unreachable(self, faults: list[str]) -> HostError:
+        cause = f"cannot reach {self.login.key_name} ({'; '.join(faults)})"
+        return HostError(cause, "Check its power and network, and its host in the inventory")
 
     def _find_sudo(self) -> tuple[list[str], bytes]:
         plain, asking = ["sudo", "-k", "-n"], ["sudo", "-k", "-S", "-p", ""]
-        probe = self._run([*plain, "true"], b"", _HANDSHAKE_S)
+        probe = self._run(["env", *plain, "true"], b"", HANDSHAKE_S)  # Shells differ in how they say "not found".
         if probe.code == 0:
             return plain, b""
         if probe.code == 127:
@@ -169,7 +161,7 @@ class SshTransport:
             raise HostError("sudo needs a password", f"Run this in a terminal, or set {PASSWORD_VARIABLE}")
         # Tried alone first: after a wrong password, sudo would take what follows for further tries.
         line = password.encode() + b"\n"
-        if self._run([*asking, "true"], line, _HANDSHAKE_S).code != 0:
+        if self._run([*asking, "true"], line, HANDSHAKE_S).code != 0:
             raise HostError("sudo refused the password", "Check it, and that this user may use sudo")
         return asking, line
 
@@ -186,21 +178,18 @@ class SshTransport:
                     if not channel.closed:  # Otherwise the command ended early, and its errors say why.
                         raise
                 out, err = channel.makefile("rb").read(), channel.makefile_stderr("rb").read()
-                channel.status_event.wait(_HANDSHAKE_S)
+                channel.status_event.wait(HANDSHAKE_S)
                 return Reply(channel.exit_status, out, err)
-        except _LINK_ERRORS as error:
+        except LINK_ERRORS as error:
             raise self._broken(error) from error
 
     def _broken(self, error: Exception) -> HostError:
-        return HostError(f"SSH to {self.login.key_name} broke off ({_reason(error)})", "Check the link and try again")
+        return HostError(f"SSH to {self.login.key_name} broke off ({reason(error)})", "Check the link and try again")
 
 
-def changed_key(login: Login, offered: paramiko.PKey) -> HostError:
-    return HostError(
-        f"the host key of {login.key_name} has changed to {offered.fingerprint}, so this may be another machine",
-        "If you flashed its card again, run fieldnet trust --forget with its id, then fieldnet trust",
-    )
+class _NoWay(Exception):
+    """One route fails before it begins. Another may not."""
 
 
-def _reason(error: Exception) -> str:
-    return getattr(error, "strerror", None) or getattr(error, "text", None) or str(error) or "no answer"
+def _passed(route: Route) -> list[SshTransport]:
+    return [*route.via.gateways, route.via] if route.via else []

@@ -13,6 +13,7 @@ from fieldnet.deploy.release import Outcome
 from fieldnet.deploy.rollout import deploy_fleet, deployed_plan
 from fieldnet.deploy.transport import HostError
 from fieldnet.deploy.trust import Confirm, trust_hosts
+from fieldnet.deploy.twins import refuse_twins
 from planner.errors import InputError
 from planner.support.files import about
 from planner.support.schema import parse
@@ -34,6 +35,7 @@ def swap_node(
     for key in trust_hosts(fleet, [spare], confirm):
         if key.state != "trusted":
             raise HostError(key.problem or f"the host key of {key.host} was not trusted, so nothing has changed")
+    refuse_twins(fleet, [spare])
     provisioned = fleet.target(spare).inspect().supervised
     needs_playbook = (is_base and provisioned) or (fleet.inventory.mesh is not None and spare.address is None)
     if fleet.inventory.mesh and (is_base or spare.address is None):

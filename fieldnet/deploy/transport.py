@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import subprocess
 import sys
+from collections.abc import Callable, Sequence
 from importlib.resources import files
 from typing import Any, NamedTuple, Protocol
 
@@ -22,7 +23,7 @@ for name, source in request["modules"]:
     module = sys.modules[name] = types.ModuleType(name)
     exec(compile(source, name, "exec"), module.__dict__)
 answer = module.answer(request["step"], request["arguments"])
-sys.stdout.write({_ANSWER.decode()!r} + json.dumps(answer))
+sys.stdout.write({_ANSWER.decode()!r} + json.dumps(answer) + "\\n")
 """
 
 
@@ -60,11 +61,23 @@ class LocalTransport:
 
 def call(transport: Transport, step: str, *, timeout_s: float = 120, **arguments: Any) -> Any:
     """Run one of `remote.steps.STEPS` on the machine. Secrets travel on standard input, never in a command line."""
-    modules = [(f"{_PACKAGE}.{name}", files(_PACKAGE).joinpath(f"{name}.py").read_text("utf-8")) for name in _MODULES]
+    return call_in(_MODULES, transport.run_python, step, timeout_s, arguments)
+
+
+def call_in(
+    names: Sequence[str],
+    run_python: Callable[[str, bytes, float], Reply],
+    step: str,
+    timeout_s: float,
+    arguments: dict[str, Any],
+) -> Any:
+    """Send these modules of `remote/`, and ask the last one's `answer`."""
+    modules = [(f"{_PACKAGE}.{name}", files(_PACKAGE).joinpath(f"{name}.py").read_text("utf-8")) for name in names]
     request = json.dumps({"modules": modules, "step": step, "arguments": arguments})
-    reply = transport.run_python(LOADER, request.encode() + b"\n", timeout_s)
+    reply = run_python(LOADER, request.encode() + b"\n", timeout_s)
     try:
-        answer = json.loads(reply.out.rpartition(_ANSWER)[2])  # Login scripts may print before it.
+        # The login shell's own files may print before the answer, and after it.
+        answer = json.loads(reply.out[reply.out.rindex(_ANSWER) + len(_ANSWER) :].partition(b"\n")[0])
     except ValueError as error:
         advice = "Check the link, and that it has Python 3.11 or later (fieldnet provision installs it)"
         raise HostError(f"the {step} step broke off: {reply.last_error}", advice) from error

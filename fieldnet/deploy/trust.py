@@ -9,9 +9,10 @@ from typing import Literal
 import paramiko
 
 from fieldnet.deploy.fleet import Fleet
+from fieldnet.deploy.handshake import changed_key
 from fieldnet.deploy.inventory import Machine, label
 from fieldnet.deploy.release import in_parallel
-from fieldnet.deploy.ssh import SshTransport, changed_key
+from fieldnet.deploy.ssh import SshTransport
 from fieldnet.deploy.transport import HostError
 
 
@@ -28,27 +29,37 @@ Confirm = Callable[[Sequence[HostKey]], bool]
 
 
 def trust_hosts(fleet: Fleet, machines: Sequence[Machine], confirm: Confirm) -> list[HostKey]:
-    """A key that has changed is never replaced. Gateways come first, since the others are seen through them."""
-    hosts = {label(machine): fleet.transport(machine) for machine in machines}
-    keys: list[HostKey] = []
-    if fleet.gateway and fleet.gateway not in hosts.values():
-        keys += _trust(fleet, {"gateway": fleet.gateway}, confirm)
-    found = {key.name: key for key in _trust(fleet, hosts, confirm)}
-    if any(key.state == "trusted" for key in found.values()):
-        fleet.close()
-        hidden = {label(m): fleet.transport(m) for m in machines if found[label(m)].state == "unreachable"}
-        behind = {name: host for name, host in hidden.items() if host.has_gateway}
-        found |= {key.name: key for key in _trust(fleet, behind, confirm)}
+    """A key that has changed is never replaced. A machine is looked at after those through which it is reached, so
+    that all its routes can be compared."""
+    chosen = {fleet.transport(machine).login.key_name: label(machine) for machine in machines}
+    hosts = _gateways(fleet, machines) | {label(machine): fleet.transport(machine) for machine in machines}
+    found: dict[str, HostKey] = {}
+    for depth in sorted({len(host.gateways) for host in hosts.values()}):
+        wave = {
+            name: host
+            for name, host in hosts.items()
+            if len(host.gateways) == depth and chosen.get(host.login.key_name, name) == name
+        }
+        found |= {key.name: key for key in _trust(fleet, wave, confirm)}
     fleet.close()
-    return keys + list(found.values())
+    return [found[name] for name in hosts if name in found]
 
 
 def forget_hosts(fleet: Fleet, names: Sequence[str]) -> None:
     for name in names:
-        if fleet.gateway and name in ("gateway", fleet.inventory.ssh.gateway):
-            fleet.known_hosts.forget(fleet.gateway.login)
+        own = any(name in (machine.host, label(machine)) for machine in fleet.inventory.machines)
+        gateways = {} if own else _gateways(fleet, fleet.inventory.machines)
+        if gateway := gateways.get("gateway" if name == fleet.inventory.ssh.gateway else name):
+            fleet.known_hosts.forget(gateway.login)
         else:
             fleet.known_hosts.forget(fleet.inventory.login(fleet.machines([name])[0].host))
+
+
+def _gateways(fleet: Fleet, machines: Sequence[Machine]) -> dict[str, SshTransport]:
+    """The inventory's gateway and the jump hosts of ~/.ssh/config, by name."""
+    firsts = [via for machine in machines if (via := fleet.transport(machine).routes[0].via)]
+    hops = [hop for via in dict.fromkeys(firsts) for hop in (*via.gateways, via)]
+    return {"gateway" if hop is fleet.gateway else hop.login.key_name: hop for hop in hops}
 
 
 def _trust(fleet: Fleet, hosts: dict[str, SshTransport], confirm: Confirm) -> list[HostKey]:

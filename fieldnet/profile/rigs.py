@@ -13,7 +13,7 @@ import shapely
 
 from fieldnet.collect.session import collecting
 from fieldnet.deploy.fleet import Fleet as Machines
-from fieldnet.deploy.reach import from_inventory
+from fieldnet.deploy.reach import reaching
 from fieldnet.deploy.rollout import deploy_fleet
 from fieldnet.profile.guide import Place
 from fieldnet.sim.fleet import Fleet
@@ -136,13 +136,13 @@ def field_rig(
 ) -> Iterator[FieldRig]:
     if field.inventory:
         _prepare(field.inventory, setup, field, say)
-    broker, listen, secrets_dir = from_inventory(field.inventory, field.secrets_dir)
-    log = open_log(None)
-    with collecting(
-        log, None if field.listen else field.broker or broker, field.listen or listen, secrets_dir
-    ) as collector:
-        say(f"Collecting from {collector.url} into {log.folder}")
-        yield FieldRig(log)
+    with reaching(field.inventory, field.secrets_dir, field.broker or field.listen, say) as (broker, listen, secrets):
+        log = open_log(None)
+        with collecting(
+            log, None if field.listen else field.broker or broker, field.listen or listen, secrets
+        ) as collector:
+            say(f"Collecting from {collector.url} into {log.folder}")
+            yield FieldRig(log)
 
 
 def _prepare(inventory: Path, setup: Setup, field: Field, say: Callable[[str], None]) -> None:

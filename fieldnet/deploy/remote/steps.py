@@ -17,7 +17,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from fieldnet.deploy.remote.health import agent_health
+from fieldnet.deploy.remote.health import agent_health, await_agent
 from fieldnet.deploy.remote.release import digests, install, retire
 from fieldnet.deploy.remote.service import Refusal, Service, find_service, output_of
 
@@ -68,25 +68,23 @@ def ask(service: Service, action: str) -> str:
     return base64.b64encode(packed).decode()
 
 
-def reboot(service: Service) -> None:
-    """A little later, so that the machines behind this one can still be told too."""
-    if subprocess.run(
-        ["systemd-run", "--on-active=15", "--timer-property=AccuracySec=1", "systemctl", "reboot"], capture_output=True
-    ).returncode:
-        raise Refusal("systemd would not reboot it", "Reboot it by hand")
+def start(service: Service) -> None:
+    service.start()
+    if fault := await_agent(service, None, 60)[1]:
+        raise Refusal(fault, "See fieldnet logs")
 
 
 STEPS: dict[str, Callable[..., Any]] = {
     "inspect": inspect,
     "install": install,
     "retire": retire,
+    "start": start,
     "stop": lambda service: service.stop(),
     "log": lambda service, lines: service.log(lines),
     "time": lambda service: time.time(),
     "examine": examine,
     "mesh": mesh,
     "ask": ask,
-    "reboot": reboot,
 }
 
 

@@ -144,6 +144,14 @@ class Host(Box):
             self.stop_sshd()
         self._start_sshd()
 
+    def set_shell(self, shell, home):
+        """Give every user this login shell and home, on this host alone."""
+        passwd = self.home / "passwd"
+        passwd.write_text(
+            (self._lab.folder / "etc/passwd").read_text().replace(f"{self._lab.folder}:/bin/sh", f"{home}:{shell}")
+        )
+        self.sh(f"mount --bind {passwd} /etc/passwd")
+
     def logins(self):
         return (self.home / "sshd.log").read_text().count("Accepted publickey")
 
