@@ -11,6 +11,21 @@
   ansible.builtin.set_fact:
     fieldnet_radio_in_use: "{{ fieldnet_mesh_in_use or 'radio-free' not in fieldnet_session.stdout }}"
 
+# Trixie's package enables it. Beside ours it takes the routes away, and as it ends it may turn forwarding off.
+- name: Mask the stock babeld service
+  ansible.builtin.systemd_service:
+    name: babeld
+    masked: true
+    state: stopped
+  notify: "{{ 'Ask for a reboot' if fieldnet_radio_in_use else 'Join the mesh' }}"
+
+- name: Install the search for the base station's cell
+  ansible.builtin.copy:
+    src: rejoin.py
+    dest: /etc/fieldnet/rejoin.py
+    mode: "0644"
+  notify: "{{ 'Ask for a reboot' if fieldnet_radio_in_use else 'Join the mesh' }}"
+
 - name: Write the mesh's settings
   ansible.builtin.template:
     src: "{{ item.path | basename }}.j2"
@@ -21,6 +36,7 @@
     - {path: /etc/fieldnet/join-mesh, mode: "0755"}
     - {path: /etc/fieldnet/babeld.conf, mode: "0600"}
     - {path: /etc/systemd/system/fieldnet-mesh.service, mode: "0644"}
+    - {path: /etc/systemd/system/fieldnet-rejoin.service, mode: "0644"}
   loop_control:
     label: "{{ item.path }}"
   diff: false  # One holds the routing key.

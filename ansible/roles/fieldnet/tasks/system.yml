@@ -42,6 +42,19 @@
     enabled: true
     state: started
 
+- name: Install the unit that keeps the time across boots
+  ansible.builtin.copy:
+    src: fieldnet-clock.service
+    dest: /etc/systemd/system/fieldnet-clock.service
+    mode: "0644"
+
+- name: Keep the time across boots
+  ansible.builtin.systemd_service:
+    name: fieldnet-clock
+    enabled: true
+    state: started
+    daemon_reload: true
+
 - name: Reboot a hung machine with the hardware watchdog
   ansible.builtin.copy:
     dest: /etc/systemd/system.conf.d/fieldnet.conf
