@@ -19,6 +19,8 @@ MAX_LINE_BYTES = 200_000
 # Receivers claim less than walls and trees cause, and some claim nothing.
 LEAST_ERROR_M = 3.0
 UNSTATED_ERROR_M = 50.0
+# From 3.25 on, gpsd does not take up receivers with a PL2303, CP210x or FTDI adapter by itself.
+NO_DEVICE = "gpsd has no receiver. Plug one in, or name it as gps_device (such as /dev/ttyUSB0) and provision again"
 _NOT_MEASURED = (5, 8)  # gpsd's status for dead reckoning, and for a simulated fix.
 
 
@@ -47,11 +49,13 @@ class Gpsd:
 
     def read(self) -> Fix | None:
         try:
-            reports = self._poll().get("tpv", [])
+            poll = self._poll()
         except (OSError, ValueError) as error:
             cause = getattr(error, "strerror", None) or error
             raise AgentError(f"no answer from gpsd on port {self._address[1]} ({cause}). Start gpsd") from error
-        found = next(filter(None, map(read_report, reports)), None)
+        if poll.get("active") == 0:
+            raise AgentError(NO_DEVICE)
+        found = next(filter(None, map(read_report, poll.get("tpv", []))), None)
         if found is None:
             return None
         earlier, self._last_time = self._last_time, found[0]

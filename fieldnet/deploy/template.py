@@ -41,7 +41,7 @@ id = {id}
 host = "pi{number}.local"
 """
 _EXTRAS = """\
-# gps_device = "/dev/serial0"      # A GPS board on the pins. USB receivers need nothing.
+# gps_device = "/dev/serial0"      # A GPS board on the pins; /dev/ttyUSB0 if doctor finds no USB receiver.
 # agent.camera.heading_deg = 90    # Where the top of its picture points, clockwise from north.
 """
 _TAIL = """\

@@ -50,13 +50,20 @@ def picamera2(monkeypatch):
         attached, stuck = True, False
         calls = []  # noqa: RUF012
 
+        sensor_resolution = (200, 96)
+
+        @classmethod
+        def global_camera_info(cls):
+            return [{"Num": 0}] * cls.attached
+
         def __init__(self):
             if not self.attached:
-                raise IndexError("list index out of range")
+                self.calls.append("leak a descriptor")
+                raise RuntimeError("no camera")
 
-        def create_still_configuration(self, main, buffer_count, queue):
+        def create_still_configuration(self, main, raw, buffer_count, queue):
             assert buffer_count <= 2 and not queue
-            return {"main": main}
+            return {"main": main, "raw": raw}
 
         def configure(self, configuration):
             self.camera_config = configuration
@@ -82,6 +89,33 @@ def picamera2(monkeypatch):
 def test_the_pi_camera_gives_the_grey_plane_without_its_padding(picamera2):
     frame = PiCamera(CameraConfig(width_px=100, height_px=48)).read()
     assert frame.shape == (48, 100) and (frame == 90).all()
+
+
+@pytest.mark.parametrize(
+    ("sensor", "asked", "main", "mode"),
+    [
+        ((4608, 2592), (1640, 1232), (2190, 1232), (2304, 1296)),  # Camera Module 3.
+        ((4608, 2592), (640, 480), (854, 480), (2304, 1296)),
+        ((4608, 2592), (2592, 1944), (3456, 1944), (4608, 2592)),
+        ((4608, 2592), (3280, 3280), (4608, 2592), (4608, 2592)),
+        ((3280, 2464), (1640, 1232), (1640, 1232), (1640, 1232)),  # Camera Module 2.
+        ((3280, 2464), (1920, 1080), (1920, 1080), (3280, 2464)),
+        ((2592, 1944), (1640, 1232), (1640, 1232), (2592, 1944)),  # Camera Module 1.
+    ],
+)
+def test_a_pi_camera_uses_its_sensors_whole_width(picamera2, sensor, asked, main, mode):
+    picamera2.sensor_resolution = sensor
+    camera = PiCamera(CameraConfig(width_px=asked[0], height_px=asked[1]))
+    camera.read()
+    chosen = camera._camera.camera_config
+    assert (chosen["main"]["size"], chosen["raw"]["size"]) == (main, mode)
+
+
+def test_a_camera_that_is_not_there_is_never_opened(picamera2):
+    picamera2.attached = False
+    with pytest.raises(AgentError, match="no camera is attached"):
+        PiCamera(CameraConfig()).read()
+    assert picamera2.calls == []
 
 
 def test_a_pi_camera_that_is_missing_or_stuck(picamera2):

@@ -145,6 +145,16 @@ def test_real_gpsd_with_a_receiver_that_falls_silent_and_a_restart():
         driver.close()
 
 
+@pytest.mark.parametrize("device", [[], ["/dev/ttyUSB-unplugged"]])
+def test_real_gpsd_with_no_receiver_is_not_taken_for_one_with_no_fix(tmp_path, device):
+    port = free_port()
+    with process(program("gpsd"), "-N", "-n", "-S", port, "-F", tmp_path / "control", *device):
+        wait_for(lambda: listens(f"mqtt://127.0.0.1:{port}"), "gpsd")
+        task = PositionTask(Gpsd(GpsConfig(port=port)), GpsConfig(), Clock(), print)
+        task.step()
+    assert task.guard.state == ("gps", False, gps.NO_DEVICE)
+
+
 def test_a_gpsd_that_says_nothing_does_not_block(monkeypatch):
     monkeypatch.setattr(gps, "TIMEOUT_S", 0.05)
     with socket.create_server(("127.0.0.1", 0)) as mute:
