@@ -7,11 +7,13 @@ import json
 import os
 import re
 import secrets
+import sys
+import time
 import tomllib
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 from planner.errors import InputError
 
@@ -155,7 +157,13 @@ def check_plan_output(output: Path) -> None:
 
 def write_atomic(path: Path, content: str | bytes, *, mode: int = 0o666) -> None:
     """Replace `path` whole or not at all, making its folder if need be. The umask applies to `mode`."""
-    data = content.encode() if isinstance(content, str) else content
+    with replacing(path, mode=mode) as stream:
+        stream.write(content.encode() if isinstance(content, str) else content)
+
+
+@contextmanager
+def replacing(path: Path, *, mode: int = 0o666) -> Iterator[BinaryIO]:
+    """`write_atomic`, for content that comes in parts."""
     draft = path.parent / f".{path.name[:100]}.{secrets.token_hex(4)}.tmp"
     try:
         if path.exists() and not path.is_file():
@@ -164,16 +172,29 @@ def write_atomic(path: Path, content: str | bytes, *, mode: int = 0o666) -> None
         descriptor = os.open(draft, os.O_WRONLY | os.O_CREAT | os.O_EXCL, mode)
         try:
             with os.fdopen(descriptor, "wb") as stream:
-                stream.write(data)
+                yield stream
                 stream.flush()
                 os.fsync(stream.fileno())
-            draft.replace(path)
+            _put_in_place(draft, path)
         finally:
             draft.unlink(missing_ok=True)
     except OSError as error:
         in_the_way = isinstance(error, FileExistsError | NotADirectoryError)
         reason = "one of its folders is a file" if in_the_way else error.strerror
         raise InputError(f"cannot write it ({reason})", "Choose another place", path=path) from error
+
+
+def _put_in_place(draft: Path, path: Path) -> None:
+    """Windows replaces no file that a program has open. A virus scanner or a reader of ours soon lets go."""
+    if sys.platform != "win32":
+        draft.replace(path)
+        return
+    for pause_s in (0, 0.05, 0.1, 0.25, 0.5, 1):
+        time.sleep(pause_s)
+        with suppress(PermissionError):
+            draft.replace(path)
+            return
+    raise InputError("it is open in another program, or read-only", "Close it there, and run this again", path=path)
 
 
 def write_json(path: Path, value: Any) -> None:
