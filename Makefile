@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install demo test lint
+.PHONY: install demo test lint docs
 
 install: .venv/run.stamp .venv/kernels.stamp
 
@@ -12,6 +12,9 @@ demo: install
 test: .venv/dev.stamp .venv/kernels.stamp
 	$(BIN)/python -c 'from planner.warmup import warm_up; warm_up()'
 	$(BIN)/pytest --numprocesses 2 --dist loadfile $(ARGS)
+
+docs: .venv/run.stamp
+	$(BIN)/python docs/reference/generate.py
 
 lint: .venv/dev.stamp
 	$(BIN)/ruff check .

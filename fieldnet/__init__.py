@@ -4,7 +4,13 @@ Each is imported on first use, so that the command line starts quickly.
 """
 
 import importlib
+import warnings
 from typing import Any
+
+from fieldnet.neighbours import in_the_way
+
+if _hidden := in_the_way():  # Only a warning, since a program may need nothing from that package.
+    warnings.warn(_hidden, stacklevel=2)
 
 _HOMES = {
     "planner.errors": ("FieldnetError", "InfeasibleError", "InputError"),
@@ -15,6 +21,7 @@ _HOMES = {
     "planner.support.control": ("Control",),
     "planner.solve": ("make_plan", "plan_from_nodes"),
     "planner.plan": ("Plan", "load_plan"),
+    "planner.review": ("review_layout",),
     "planner.check": ("check_layout",),
     "planner.export.picture": ("draw_plan",),
     "planner.export": ("export_plan",),
@@ -32,7 +39,12 @@ __all__ = sorted(_HOME_OF)
 def __getattr__(name: str) -> Any:
     if name not in _HOME_OF:
         raise AttributeError(f"module 'fieldnet' has no attribute '{name}'")
-    return getattr(importlib.import_module(_HOME_OF[name]), name)
+    try:
+        return getattr(importlib.import_module(_HOME_OF[name]), name)
+    except ImportError:
+        if hidden := in_the_way():
+            raise ImportError(hidden) from None
+        raise
 
 
 def __dir__() -> list[str]:

@@ -31,12 +31,12 @@ class Node(Model):
 
 
 class SensorType(Model):
-    name: Name = "camera"
-    k: int = Field(ge=1, le=MAX_K)
+    name: Name = "camera"  # What plans and reports call this type.
+    k: int = Field(ge=1, le=MAX_K)  # How many sensors must see each point, 1 to 20.
     sense_m: Radius
-    radio_m: Radius
-    cost: float = Field(1.0, gt=0)
-    line_of_sight: bool = True
+    radio_m: Radius  # The radio radius. A link uses the smaller of its two ends.
+    cost: float = Field(1.0, gt=0)  # Of one node, for the total in the summary.
+    line_of_sight: bool = True  # Whether obstacles block the sensor.
     fov_deg: float = Field(360.0, ge=10, le=360)
 
 
@@ -45,8 +45,8 @@ class Requirements(Model):
     the other types keep their own k wherever there is ground to be seen."""
 
     sensors: tuple[SensorType, ...] = Field(min_length=1, max_length=8)
-    coverage: float = Field(0.99, gt=0, le=1)
-    min_separation_m: float | None = Field(None, ge=0)  # Between sensors of a type; None lets the method choose.
+    coverage: float = Field(0.99, gt=0, le=1)  # The share of the open ground to cover. On a .map the default is 1.
+    min_separation_m: float | None = Field(None, ge=0)  # Between sensors of a type. Left out, the method chooses.
     tolerance_m: float = Field(0.0, ge=0)  # Every node may stand this far off.
     connectivity: Literal[1, 2] = 1
     budget: int | None = Field(None, ge=1, le=MAX_NODES)  # Nodes in all, standing ones included.
@@ -54,7 +54,7 @@ class Requirements(Model):
     base: Name | None = None  # The id of the standing node that is the base station.
     max_hops: int | None = Field(None, ge=1)
     wall_loss_db: float = Field(0.0, ge=0, le=200)
-    path_loss_exponent: float = Field(2.7, ge=1, le=8)
+    path_loss_exponent: float = Field(2.7, ge=1, le=8)  # How fast the signal falls with distance.
     broken_links: tuple[tuple[Name, Name], ...] = ()  # Pairs of standing nodes measured not to hear each other.
     proven_links: tuple[tuple[Name, Name], ...] = ()  # Pairs of standing nodes measured to, whatever the radius.
 
@@ -115,14 +115,13 @@ class Requirements(Model):
 class Options(Model):
     method: Method = "auto"
     time_limit_s: float | None = Field(None, gt=0, le=1e6)
-    seed: int = Field(0, ge=0, lt=2**32)
+    seed: int = Field(0, ge=0, lt=2**32)  # Of the random choices.
     effort: float | None = Field(None, gt=0, le=1000)  # Search steps, as a multiple of the default.
-    cell_m: float | None = Field(None, gt=0)  # The raster of the paper's methods.
+    cell_m: float | None = Field(None, gt=0)  # The raster of the paper's methods, and the side of a .map's cell.
     scheduler: str | None = None  # The address of a Dask cluster.
-    # The paper's methods only.
-    subarea_cells: int | None = Field(None, ge=0)  # A sub-area's side; 0 turns the hierarchy off.
-    coverage_repair: bool = True  # False is the ablation SMC-NCR.
-    seam_repair: bool = True  # False leaves the hierarchy at the paper's two passes.
-    connect_subareas: bool = False  # True is the ablation SMC-Conn.
-    milp_connectivity: Literal["steiner", "laplacian", "flow"] = "steiner"
-    skip_cut_off: bool = False  # Plan the rest where the raster cuts cells off.
+    subarea_cells: int | None = Field(None, ge=0)  # milp, smc: a sub-area's side; 0 turns the hierarchy off.
+    coverage_repair: bool = True  # milp, smc: cover with k = 1 first. False is the ablation SMC-NCR.
+    seam_repair: bool = True  # milp, smc: solve again across the seams. False leaves the paper's two passes.
+    connect_subareas: bool = False  # milp, smc: connect within sub-areas. True is the ablation SMC-Conn.
+    milp_connectivity: Literal["steiner", "laplacian", "flow"] = "steiner"  # milp: how the network is joined.
+    skip_cut_off: bool = False  # milp, smc: plan the rest where the raster cuts cells off.

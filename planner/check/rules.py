@@ -12,6 +12,7 @@ from planner.check.sight import TOUCH_M
 from planner.links import close_pairs, planned_links, positions
 from planner.request import Node, Requirements
 from planner.site import MOUNT_REACH_M, Site
+from planner.support.words import count
 
 
 def some(ids: Sequence[str]) -> str:
@@ -80,4 +81,4 @@ def network_faults(graph: nx.Graph, requirements: Requirements) -> Iterator[str]
     if requirements.max_hops is not None and requirements.base in graph:
         near = nx.single_source_shortest_path_length(graph, requirements.base, requirements.max_hops)
         if far := sorted(set(graph) - set(near)):
-            yield f"more than {requirements.max_hops} hops from the base station: {some(far)}"
+            yield f"more than {count(requirements.max_hops, 'hop')} from the base station: {some(far)}"

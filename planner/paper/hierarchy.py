@@ -15,6 +15,7 @@ from planner.paper.sight import seen_from_cell, seen_from_point
 from planner.paper.subproblem import Answer, Connect, Subproblem, Work, greedy_cover
 from planner.support.control import Control
 from planner.support.executor import Workers
+from planner.support.words import count
 
 Area = tuple[slice, slice]
 
@@ -90,7 +91,7 @@ class Cover:
         self._add(rest)
         if recipe.side and recipe.seam_repair and len(self._areas) > 1:
             before = len(self._points)
-            control.say(f"Solving the seams between sub-areas again, from {before} sensors.")
+            control.say(f"Solving the seams between sub-areas again, from {count(before, 'sensor')}.")
             for shifted, colour in itertools.product((True, False), ((0, 0), (1, 1), (0, 1), (1, 0))):
                 areas = subareas(self._grid.open.shape, recipe.side, shifted)
                 self._thin([area for (i, j), area in areas.items() if (i % 2, j % 2) == colour], control)
@@ -178,7 +179,7 @@ def coverage(grid: Grid, device: Device, points: Floats, anywhere: bool) -> Ints
 
 
 def _impossible(recipe: Recipe) -> InfeasibleError:
-    within = "" if recipe.budget is None else f" within the budget of {recipe.budget} nodes"
+    within = "" if recipe.budget is None else f" within the budget of {count(recipe.budget, 'node')}"
     if recipe.connect == "laplacian":
         return InfeasibleError(
             f"the Laplacian relaxation finds no plan{within}: it needs every node to hear half of all the others",

@@ -19,6 +19,7 @@ from planner.paper.steiner import reachable
 from planner.paper.subproblem import Connect
 from planner.request import Options, Requirements, SensorType
 from planner.site import Site
+from planner.support.words import count
 
 MAX_SENSE_CELLS = 20
 MAX_RADIO_CELLS = 60  # A longer radio is used to this distance only.
@@ -63,7 +64,7 @@ def set_up(site: Site, requirements: Requirements, options: Options) -> Setup:
         method = table_5(raster.extent, raster.gamma, beta(requirements), open_cells)
         notes.append(
             f"Table 5 of the paper chooses {method} for an extent of {raster.extent:.0%}, γ = {raster.gamma:.2f}, "
-            f"β = {beta(requirements):.3g} and {open_cells} open cells."
+            f"β = {beta(requirements):.3g} and {count(open_cells, 'open cell')}."
         )
     devices = tuple(device_of(kind, raster.cell_m, method == "milp") for kind in requirements.sensors)
     for kind, device in zip(requirements.sensors, devices, strict=True):

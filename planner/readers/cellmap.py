@@ -15,6 +15,7 @@ from planner.readers.options import ReadOptions
 from planner.site import Site
 from planner.support.files import read_text
 from planner.support.shapes import polygons_of
+from planner.support.words import count
 
 MAX_CELLS = 2048 * 2048
 _OPEN, _BLOCKED = ".GS", "@OTW"
@@ -40,7 +41,7 @@ def _rows(text: str) -> list[str]:
         raise InputError(f"the map is over the limit of {MAX_CELLS:,} cells", "Cut it down")
     rows = parts[1].split()
     if len(rows) != sizes["height"]:
-        cause = f"the map has {len(rows)} rows, but its header says {sizes['height']}"
+        cause = f"the map has {count(len(rows), 'row')}, but its header says {sizes['height']}"
         raise InputError(cause, "Check that it was not cut short")
     for number, row in enumerate(rows, 1):
         if len(row) != sizes["width"]:

@@ -101,7 +101,7 @@ def _wall_layers(names: list[str], notes: list[str]) -> list[str]:
     if not chosen:
         advice = f"Give --layer for each that holds walls: {listed(walls + [n for n in names if n not in walls], 30)}"
         raise InputError(f"the drawing has {len(names)} layers", advice)
-    notes.append(f"Took {listed(chosen)} for the walls, by name, out of {len(names)} layers (--layer).")
+    notes.append(f"Took {listed(chosen)} for the walls, by name, out of {counted(len(names), 'layer')} (--layer).")
     return chosen
 
 

@@ -16,6 +16,7 @@ from shapely.geometry.base import BaseGeometry
 from planner.errors import InputError
 from planner.request import Node
 from planner.site import Site
+from planner.support.words import count as counted  # noqa: F401 (the readers take it from here)
 
 WGS84 = "EPSG:4326"
 NODE_ROLES = ("base", "sensor", "relay")
@@ -90,14 +91,6 @@ class SiteMap:
     base: str | None = None
     files: tuple[Path, ...] = ()  # What it was read from.
     walkable: bool = False  # Whether ground out of reach is left out unless the user says otherwise.
-
-
-def counted(count: int, thing: str) -> str:
-    """
-    >>> counted(1, "line"), counted(2000, "line")
-    ('1 line', '2,000 lines')
-    """
-    return f"{count:,} {thing}{'' if count == 1 else 's'}"
 
 
 def listed(names: Sequence[str], most: int = 12) -> str:

@@ -29,7 +29,7 @@ SETTING_KEYS = SENSOR_KEYS + REQUIREMENT_KEYS + OPTION_KEYS
 
 
 class SiteTable(ReadOptions):
-    file: Path
+    file: Path  # The map.
 
 
 class Radii(Model):
@@ -38,19 +38,19 @@ class Radii(Model):
     sense_m: Radius | None = None
     radio_m: Radius | None = None
     wall_loss_db: float | None = None
-    path_loss_exponent: float | None = None
-    source: dict[str, Any] = Field(default_factory=dict)
+    path_loss_exponent: float | None = None  # How fast the signal falls with distance.
+    source: dict[str, Any] = Field(default_factory=dict)  # Where each figure came from.
 
 
 class NodeTable(Model):
-    id: Id | None = None
-    role: Literal["sensor", "relay"] | None = None
-    x: Coordinate | None = None
-    y: Coordinate | None = None
-    lon: float | None = Field(None, ge=-180, le=180)
-    lat: float | None = Field(None, ge=-90, le=90)
-    type: Name | None = None
-    heading_deg: float | None = None
+    id: Id | None = None  # Its name.
+    role: Literal["sensor", "relay"] | None = None  # A sensor by default, and for the base a relay.
+    x: Coordinate | None = None  # Site metres east.
+    y: Coordinate | None = None  # Site metres north.
+    lon: float | None = Field(None, ge=-180, le=180)  # In place of x.
+    lat: float | None = Field(None, ge=-90, le=90)  # In place of y.
+    type: Name | None = None  # A sensor's type; the first by default.
+    heading_deg: float | None = None  # Where a directional sensor points, clockwise from north.
 
     @model_validator(mode="after")
     def _has_a_place(self) -> Self:
@@ -61,13 +61,13 @@ class NodeTable(Model):
 
 
 class ZoneTable(Model):
-    kind: Annotated[ZoneKind, BeforeValidator(lambda word: role_named(word) or word)]
-    name: str = ""
-    k: int | None = Field(None, ge=0, le=MAX_K)
-    xy: tuple[Pair, ...] = ()
-    lonlat: tuple[Pair, ...] = ()
-    file: Path | None = None
-    shape: Literal["polygon", "line", "points"] | None = None
+    kind: Annotated[ZoneKind, BeforeValidator(lambda word: role_named(word) or word)]  # What holds there.
+    name: str = ""  # What messages and pictures call it.
+    k: int | None = Field(None, ge=0, le=MAX_K)  # A cover zone's own k; 0 leaves the ground out.
+    xy: tuple[Pair, ...] = ()  # Its corners, in site metres.
+    lonlat: tuple[Pair, ...] = ()  # Its corners, in degrees.
+    file: Path | None = None  # A vector file, all of whose shapes belong to it.
+    shape: Literal["polygon", "line", "points"] | None = None  # What the corners draw.
     radius_m: Radius | None = None  # Everything this near to the shape.
 
     @model_validator(mode="after")
@@ -80,14 +80,14 @@ class ZoneTable(Model):
 
 
 class MissionFile(Model):
-    format: str = FORMAT
-    site: SiteTable
-    environment: Environment | None = None
+    format: str = FORMAT  # The version of this format.
+    site: SiteTable  # The map, or a `[site]` table.
+    environment: Environment | None = None  # Which radii hold, indoor or outdoor. Needed if both tables are there.
     indoor: Radii | None = None
     outdoor: Radii | None = None
     sensors: tuple[dict[str, Any], ...] = ()
     standing: tuple[NodeTable, ...] = ()
-    base: NodeTable | None = None
+    base: NodeTable | None = None  # The id of the standing node that is the base station, or a `[base]` table.
     zones: tuple[ZoneTable, ...] = ()
     # Filled in by `read_mission_file`.
     base_id: Id | None = None

@@ -18,19 +18,21 @@ Length = Annotated[float, Field(ge=0.001, le=1000)]
 class ReadOptions(Model):
     """Everything is optional: a reader that needs one of these says so."""
 
-    layer: Texts = ()  # Names or patterns such as `*WALL`.
-    filter: Texts = ()  # KEY=VALUE, KEY!=VALUE or KEY; an obstacle must meet them all.
+    layer: Texts = ()  # Layers or KML folders that hold obstacles, by name or by a pattern such as `*WALL`.
+    filter: Texts = ()  # KEY=A,B, KEY!=A or KEY; an obstacle must meet them all.
     boundary: Path | None = None  # A file whose polygons are the region.
     bbox: tuple[Coordinate, Coordinate, Coordinate, Coordinate] | None = None  # West, south, east, north.
     crs: str | None = None
     axis_order: Literal["lon,lat", "lat,lon"] | None = None
     units: Units | None = None  # Of a drawing that is not placed on the earth.
-    scale_m: Annotated[float, Field(ge=0.0001, le=100)] | None = None  # An image's pixel.
-    cell_m: Length | None = None  # A cell map's cell.
-    wall_m: Length | None = None  # The thickness of walls drawn as lines.
-    unknown: Literal["blocked", "open"] | None = None  # What a robot's unexplored space counts as.
-    speckle_m: Annotated[float, Field(ge=0, le=10)] | None = None  # Lone marks up to this size are noise.
-    walkable: bool | None = None  # Leave out ground that nobody can walk to.
+    scale_m: Annotated[float, Field(ge=0.0001, le=100)] | None = None  # Metres per pixel of an image.
+    cell_m: Length | None = None  # The side of a .map's cell (1 m).
+    wall_m: Length | None = None  # The thickness of walls drawn as lines (0.1 m).
+    # What a robot's unexplored space counts as: blocked (the default) or open.
+    unknown: Literal["blocked", "open"] | None = None
+    # Lone marks up to this size are noise (a pixel, within 0.05–0.1 m). 0 keeps all.
+    speckle_m: Annotated[float, Field(ge=0, le=10)] | None = None
+    walkable: bool | None = None  # Leave out ground that nobody can walk to (on for ROS maps, off elsewhere).
 
     def overridden_by(self, other: ReadOptions) -> ReadOptions:
         return self.model_copy(update={key: value for key, value in other if value not in (None, ())})

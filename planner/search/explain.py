@@ -14,6 +14,7 @@ from planner.errors import InfeasibleError
 from planner.search.places import WALL_GAP_M
 from planner.search.relays import Reach
 from planner.search.state import State
+from planner.support.words import count
 
 
 def uncoverable(state: State, reach: Reach, gaps: Gaps) -> InfeasibleError:
@@ -33,7 +34,7 @@ def uncoverable(state: State, reach: Reach, gaps: Gaps) -> InfeasibleError:
     limited = confined or request.tolerance_m or request.min_separation_m
     helps = state.cover.sums(state.cover.rows.worth) > 0
     if (helps & reach.too_far).any():
-        cause = f"{ground} can be seen only from more than {request.max_hops} hops from the base station"
+        cause = f"{ground} can be seen only from more than {count(request.max_hops or 0, 'hop')} from the base station"
         advice = "Raise --max-hops or --radio, move the base station"
     elif (helps & (reach.island > 0)).any():
         cause = f"{ground} is on islands that a radio of {request.relay_radio_m:g} m cannot reach"

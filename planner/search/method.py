@@ -21,6 +21,7 @@ from planner.site import Site
 from planner.solution import Solution
 from planner.support.control import Control
 from planner.support.shapes import polygons_of
+from planner.support.words import count
 
 
 def _density(kind: SensorType) -> float:
@@ -50,7 +51,8 @@ def solve(site: Site, requirements: Requirements, options: Options, control: Con
     separation_m, notes = _separation(stages, nodes, requirements)
     if not reached:
         notes.append(
-            f"The budget of {requirements.budget} nodes does not reach a coverage of {requirements.coverage:g}."
+            f"The budget of {count(requirements.budget or 0, 'node')} does not reach a coverage of "
+            f"{requirements.coverage:g}."
         )
     return Solution(
         method="greedy" if options.method == "greedy" else "search",

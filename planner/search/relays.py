@@ -14,6 +14,7 @@ from planner.search.clock import Clock
 from planner.search.jit import Bools, Ints
 from planner.search.state import State
 from planner.support.shapes import Floats
+from planner.support.words import count
 
 CONTENDERS = 20  # The islands with the most columns, of which the one that sees most is used.
 
@@ -134,7 +135,7 @@ def _shorten_paths(state: State, reach: Reach, clock: Clock) -> None:
         while hops()[state.net.column == home].max() > rules.max_hops:
             column = reach.parent[column]
             if column < 0:
-                cause = f"{{}} cannot be within {rules.max_hops} hops of the base station"
+                cause = f"{{}} cannot be within {count(rules.max_hops, 'hop')} of the base station"
                 raise _refusal(state, {node}, cause, "Raise --max-hops or --radio")
             if state.cover.columns.usable[column]:
                 state.add_relay(column)

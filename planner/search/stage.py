@@ -22,6 +22,7 @@ from planner.search.start import first_layout
 from planner.search.task import Task
 from planner.support.control import Control
 from planner.support.shapes import Floats
+from planner.support.words import count
 
 GRACE_S = 1.0  # Past the time limit, for a first valid layout.
 FINISH_S, FINISH_S_A_NODE = 0.4, 0.0004  # Kept back for the last check and the files.
@@ -72,8 +73,8 @@ def _improved(
         if best.rank[:2] < said[0]:
             said[0] = best.rank[:2]
             share = 1 - best.short_m2 / task.area.area
-            nodes = len(best.layout) + len(task.pinned)
-            control.say(f"{time.monotonic() - started:6.1f} s  {nodes} nodes, {int(share * 1e4) / 100:.2f} % covered")
+            nodes = count(len(best.layout) + len(task.pinned), "node")
+            control.say(f"{time.monotonic() - started:6.1f} s  {nodes}, {int(share * 1e4) / 100:.2f} % covered")
 
     patient = Clock(replace(control, deadline=control.deadline + GRACE_S + 0.05 * (options.time_limit_s or 0)))
     first = start(task, places, np.random.default_rng(options.seed), patient, seed)

@@ -18,6 +18,7 @@ from planner.search.start import NO_NODES
 from planner.search.task import HEADING, RELAY, Task
 from planner.support.control import Control
 from planner.support.shapes import Floats, polygons_of
+from planner.support.words import count
 
 SIDE_RADII = 16  # Smaller sub-areas waste too many sensors along their seams.
 
@@ -62,7 +63,7 @@ def seed_from_cluster(task: Task, options: Options, control: Control) -> Floats:
 
     parts = _parts(task)
     with Workers(options.scheduler) as workers:
-        control.say(f"Searching {len(parts)} sub-areas on {workers.count} workers")
+        control.say(f"Searching {count(len(parts), 'sub-area')} on {count(workers.count, 'worker')}")
         each_s = 0.5 * control.remaining_s / math.ceil(len(parts) / workers.count)
         own = options.model_copy(update={"scheduler": None, "time_limit_s": each_s if math.isfinite(each_s) else None})
         layouts = workers.map(

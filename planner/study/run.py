@@ -17,6 +17,7 @@ from planner.study.cases import SENSE_CELLS, Case, K, Measured, Placement, Run, 
 from planner.study.generate import generate_cells, site_of
 from planner.support.control import Control
 from planner.support.executor import Workers
+from planner.support.words import count
 
 RESULTS = "study.json"
 PAPER_LIMIT_S = 3600  # T_e of §7.1.
@@ -104,5 +105,7 @@ def _run(task: tuple[Case, Bools | str]) -> Run:
 def _describe(run: Run) -> str:
     case = run.case
     spread = f"sub-areas of {case.subarea_cells}" if case.gamma is None else f"γ {case.gamma}"
-    outcome = f"{run.measured.nodes} nodes in {run.measured.cpu_s:.1f} s of CPU" if run.measured else run.refusal
+    outcome = (
+        f"{count(run.measured.nodes, 'node')} in {run.measured.cpu_s:.1f} s of CPU" if run.measured else run.refusal
+    )
     return f"{case.size} × {case.size}, extent {case.extent:.0%}, {spread}, β {case.beta:g}, {case.variant}: {outcome}"

@@ -1,12 +1,14 @@
+import json
 import math
 
 import numpy as np
 import pytest
 
 from agent.messages import Sightings, Thing
+from tests.support import FIXTURES
 from tests.validation.field import Field, grid_plan, layout
 from validation.evidence.bearings import BEARING_SIGMA_DEG, RADIUS_95, Rays, bearing_deg, cross
-from validation.locate import locate
+from validation.locate import FORMAT, Location, Locations, locate
 
 CORNERS = [(0, 0), (30, 0), (15, 30)]
 
@@ -70,4 +72,11 @@ def test_the_command_finds_each_marker_and_the_report_states_the_error(tmp_path,
     assert "Positions found: 0." in cli("locate", tmp_path, "--label", "person").out
     assert cli("locate", tmp_path, "--window", "0").code == 2
     locating = field.report().locating
-    assert locating.checkpoints == len(found) and 0.02 < locating.median_error_m < locating.p95_error_m < 0.6
+    assert checkpoints == len(found) and 0.02 < median_error_m < p95_error_m < 0.6
+
+
+def test_the_stored_sample_has_the_fields_that_are_written():
+    stored = json.loads((FIXTURES / "formats" / "locations-1.json").read_text())
+    assert stored.pop("format") == FORMAT
+    assert Locations(**stored).unlocated == 0
+    assert Location(**stored["found"][0]).nodes == ["s001", "s002", "s003"]

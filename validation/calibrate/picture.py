@@ -16,6 +16,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter, PercentF
 
 from planner.errors import InputError
 from planner.support.files import write_atomic
+from planner.support.words import count
 from validation.calibrate.camera import SECTOR_DEG
 from validation.calibrate.optics import PIXEL_DENSITIES, LensEstimate
 from validation.calibrate.pathloss import PathLoss, has_level
@@ -50,7 +51,7 @@ def _measured(result: Calibration) -> Figure:
     bearings = [spot for spot in spots if spot.bearing_deg is not None]
     panels = 2 if result.signal or bearings else 1
     shown = f", {len(spots)} of them drawn" if len(spots) < len(profile.spots) else ""
-    about = f"{profile.source}: {len(profile.spots):,} spots{shown}" + f", {profile.environment}" * bool(
+    about = f"{profile.source}: {count(len(profile.spots), 'spot')}{shown}" + f", {profile.environment}" * bool(
         profile.environment
     )
     figure = _page(result.headline, [f"{about}.", *(advice.message for advice in result.advice)], 4.5 + 4 * panels)

@@ -15,6 +15,7 @@ from planner.support.files import read_bytes
 from planner.support.shapes import Floats
 from planner.support.spreadsheet import bare, to_number
 from planner.support.tables import Table, read_table
+from planner.support.words import count
 from validation.calibrate.spots import Profile, Spot, weaker_direction
 
 MAX_DISTANCE_M = 100_000
@@ -63,7 +64,7 @@ def read_table_profile(path: Path, kind: str, options: TableOptions, environment
 
     for what, rows in (("no distance", np.isnan(distance_m)), ("a distance of 0", distance_m == 0)):
         if rows.any():
-            notes.append(f"{rows.sum():,} rows with {what} are left out.")
+            notes.append(f"{count(rows.sum(), 'row')} with {what} {'is' if rows.sum() == 1 else 'are'} left out.")
     readings = {
         row: Spot(
             distance_m=float(distance_m[row]),
@@ -150,7 +151,9 @@ def _levels(table: Table, unheard_dbm: float | None, notes: list[str]) -> Floats
     if len(values) > 1 and values[0] <= -99:
         piled = counts[0] >= 5 and counts[0] > 3 * counts[1:4].max()
         if piled or values[1] - values[0] >= 5:
-            notes.append(f"The RSSI {values[0]:g}, in {counts[0]:,} rows, stands apart and is taken to mean unheard.")
+            notes.append(
+                f"The RSSI {values[0]:g}, in {count(counts[0], 'row')}, stands apart and is taken to mean unheard."
+            )
             rssi_dbm[rssi_dbm == values[0]] = np.nan
     for row in np.flatnonzero((rssi_dbm >= 0) | (rssi_dbm < -160)).tolist():
         advice = (
