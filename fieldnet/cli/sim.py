@@ -15,8 +15,13 @@ app = typer.Typer()
 
 FAULT_HELP = (
     "How the world differs from the plan: dead:ID, blind:ID, moved:ID:DX,DY, swapped:ID,ID, obstacle:X1,Y1,X2,Y2, "
-    "radio:FACTOR or sense:FACTOR. Distances are site metres. May be repeated."
+    "radio:FACTOR, sense:FACTOR, mirrored:ID or tilted:ID:DEGREES. Distances are site metres. May be repeated."
 )
+CONDITIONS_HELP = (
+    "ideal, field, or single troubles with commas between them: lens, width, headings, no-headings, tilt, slow, "
+    "unread, passers-by, placing, loss, reboot, battery, night. Most take a value, as in field,slow=0.3,tilt=off."
+)
+RENDER_HELP = "Render every frame for the real detector, and send every beacon. Slow, but for ideal conditions."
 
 
 @app.command()
@@ -33,16 +38,29 @@ def sim(
     ] = None,
     tape: Annotated[bool, typer.Option("--tape", help="Also measure where each node stands.")] = False,
     as_json: JsonFlag = False,
+    conditions: Annotated[str, typer.Option(metavar="NAMES", help=CONDITIONS_HELP)] = "ideal",
+    render: Annotated[bool, typer.Option("--render", help=RENDER_HELP)] = False,
 ) -> None:
     """Survey a plan with real agents in a simulated world."""
     from fieldnet.sim.run import simulate
     from planner.plan import load_plan
+    from planner.support.words import count
 
     done = simulate(
-        load_plan(plan), output, fault or (), seed, world=world, checkpoints=checkpoints, tape=tape, say=progress
+        load_plan(plan),
+        output,
+        fault or (),
+        seed,
+        world=world,
+        checkpoints=checkpoints,
+        tape=tape,
+        say=progress,
+        conditions=conditions,
+        render=render,
     )
     text = (
-        f"Simulated {done.nodes} nodes for {done.simulated_s:g} s, with a {done.marker_side_m:g} m marker at "
-        f"{done.checkpoints} checkpoints.\nNext: fieldnet validate {shlex.quote(str(output))}"
+        f"Simulated {count(done.nodes, 'node')} for {done.simulated_s:,.0f} s, with a {done.marker_side_m:g} m marker "
+        f"at {count(done.checkpoints, 'checkpoint')}.\nConditions: {done.conditions}. Sightings: {done.sightings}.\n"
+        f"Next: fieldnet validate {shlex.quote(str(output))}"
     )
     result(dataclasses.asdict(done), text, as_json)

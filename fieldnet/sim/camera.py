@@ -110,8 +110,12 @@ class SimCamera:
         sheet = (HAZE + (np.where(sheet, PAPER, INK) - HAZE) * self._contrast).round().astype(np.uint8)
 
         cell_deg = math.degrees(side) / (len(sheet) - 2 * MARGIN_CELLS)
-        bearings = _bearing_deg(body, marker) + sway_deg + cell_deg * np.array([0, 1, 0])
-        middle, right, below = np.column_stack(lens.project(bearings, elevation_deg - cell_deg * np.array([0, 0, 1])))
+        bearing = np.radians(_bearing_deg(body, marker) + sway_deg + cell_deg * np.array([0, 1, 0]))
+        rise = np.tan(np.radians(elevation_deg - cell_deg * np.array([0, 0, 1])))
+        pixels = np.column_stack(lens.pixels(np.column_stack([np.sin(bearing), np.cos(bearing), rise]) @ body.mount.T))
+        if np.isnan(pixels).any():  # A tilt has put it out of the picture.
+            return
+        middle, right, below = pixels
         _paste(frame, sheet, middle, np.column_stack([right - middle, below - middle]))
 
 

@@ -17,6 +17,8 @@ FORMS = {
     "obstacle": "obstacle:X1,Y1,X2,Y2",
     "radio": "radio:FACTOR",
     "sense": "sense:FACTOR",
+    "mirrored": "mirrored:ID",
+    "tilted": "tilted:ID:DEGREES",
 }
 MIN_FACTOR, MAX_FACTOR = 0.001, 100.0
 MAX_METRES = 1e7
@@ -39,11 +41,14 @@ def parse_fault(text: str, ids: Collection[str]) -> Fault:
     if kind not in FORMS:
         raise InputError(f"unknown fault {text!r}", f"Use one of {', '.join(FORMS.values())}")
     try:
-        if kind in ("dead", "blind"):
+        if kind in ("dead", "blind", "mirrored"):
             return Fault(kind, (_known(rest, ids),))
         if kind == "moved":
             node, _, offset = rest.rpartition(":")
             return Fault(kind, numbers=_numbers(offset, 2), nodes=(_known(node, ids),))
+        if kind == "tilted":
+            node, _, angle = rest.rpartition(":")
+            return Fault(kind, numbers=_tilt(angle), nodes=(_known(node, ids),))
         if kind == "swapped":
             return Fault(kind, _pair(rest, ids))
         return Fault(kind, numbers=_corners(rest) if kind == "obstacle" else _factor(rest))
@@ -83,6 +88,13 @@ def _corners(text: str) -> tuple[float, ...]:
     if x1 == x2 or y1 == y2:
         raise ValueError("it takes two opposite corners of a rectangle")
     return min(x1, x2), min(y1, y2), max(x1, x2), max(y1, y2)
+
+
+def _tilt(text: str) -> tuple[float, ...]:
+    (tilt_deg,) = _numbers(text, 1)
+    if not 0 <= tilt_deg <= 90:
+        raise ValueError("the tilt must be from 0 to 90 degrees")
+    return (tilt_deg,)
 
 
 def _factor(text: str) -> tuple[float, ...]:

@@ -4,14 +4,17 @@ from __future__ import annotations
 
 import contextlib
 import dataclasses
+import math
 import time
 from collections.abc import Mapping
+from functools import cached_property
 from pathlib import Path
 from typing import Self
 
 import cv2
 
-from agent.config import NodeConfig
+from agent.config import CameraConfig, NodeConfig
+from agent.drivers import Drivers
 from agent.errors import AgentError
 from agent.node import Agent, settle
 from fieldnet.collect.session import collecting
@@ -22,6 +25,9 @@ from fieldnet.sim.radio import Air
 from fieldnet.sim.world import World
 from planner.errors import FieldnetError, InputError
 from planner.plan import Plan
+from validation.evidence.tables import Evidence
+from validation.live import LiveRun
+from validation.log.events import Event
 from validation.log.runlog import RunLog
 
 ANY_LOOPBACK_PORT = "mqtt://127.0.0.1:0"
@@ -29,6 +35,7 @@ TICK_S = 0.5  # The agents' default interval between frames, and between beacons
 GPS_INTERVAL_S = 5.0
 HANDOVER_EVERY_S = 5.0  # Of real time, well within the broker's patience.
 HANDOVER_TIMEOUT_S = 300.0
+LAST_WILL_S = 0.05  # Of real time, for the broker to tell the collector before the virtual clock runs on.
 MAX_NODES = 2_000
 SPARE_FILES = 200
 
@@ -51,9 +58,11 @@ class Fleet:
         _allow_sockets_for(len(plan.nodes))
         self.world = world
         self.now = float(int(time.time())) if start_s is None else start_s
-        self._configs = configs or node_configs(plan, ANY_LOOPBACK_PORT)
+        deployed = configs or node_configs(plan, ANY_LOOPBACK_PORT)
+        self._configs = {node_id: adapted(config, world) for node_id, config in deployed.items()}
         self._marker_for_m = plan.requirements.primary.sense_m
-        self._agents: list[Agent] = []
+        self._agents: dict[str, Agent] = {}
+        self._live: LiveRun | None = None
         self._stack = contextlib.ExitStack()
         self._handed_over_s = time.monotonic()
         self.log = run if isinstance(run, RunLog) else RunLog.create(run, plan, simulated=True, started_s=self.now)
@@ -65,13 +74,9 @@ class Fleet:
             self.collector = stack.enter_context(collecting(self.log, listen=ANY_LOOPBACK_PORT, clock=self._clock))
             stack.callback(cv2.setNumThreads, cv2.getNumThreads())
             cv2.setNumThreads(1)  # On frames this small, more threads only spin.
-            air = Air(self.world)
-            for node_id, deployed in self._configs.items():
-                if not self.world.bodies[node_id].dead:
-                    config = _adapted(deployed, self.collector.url)
-                    drivers = simulated_drivers(config, self.world, air, self._marker_for_m)
-                    self._agents.append(Agent(config, drivers, clock=self._clock))
-                    stack.callback(self._agents[-1].abort)
+            stack.callback(self._cut_power)
+            for node_id in self._configs:
+                self.switch(node_id, True)
             self._hand_over()
             self._stack = stack.pop_all()
         return self
@@ -79,10 +84,10 @@ class Fleet:
     def __exit__(self, error_type: type[BaseException] | None, *_: object) -> None:
         with self._stack:
             if error_type is None:
-                for agent in self._agents:
+                for agent in self._agents.values():
                     agent.flush()
                 self._hand_over()
-                for agent in self._agents:
+                for agent in self._agents.values():
                     agent.close()
 
     def advance(self, seconds: float, *, wait: bool = True) -> None:
@@ -92,7 +97,7 @@ class Fleet:
         """
         for _ in range(round(seconds / TICK_S)):
             self.now += TICK_S / 2
-            for agent in self._agents:
+            for agent in self._agents.values():
                 agent.sample()
             self.now += TICK_S / 2
             if time.monotonic() - self._handed_over_s > HANDOVER_EVERY_S:
@@ -100,23 +105,59 @@ class Fleet:
         if wait:
             self._hand_over()
 
+    def switch(self, node_id: str, on: bool) -> None:
+        """Give a node power, or cut it. A dead one stays off."""
+        if on and node_id not in self._agents and not self.world.bodies[node_id].dead:
+            config = dataclasses.replace(self._configs[node_id], broker=self.collector.url)
+            self._agents[node_id] = Agent(config, self._drivers(config), clock=self._clock)
+        elif not on and node_id in self._agents:
+            self._hand_over()
+            self._agents.pop(node_id).abort()
+            time.sleep(LAST_WILL_S)
+
+    def record(self, event: Event) -> None:
+        self.log.event(event.kind, event.model_dump(mode="json"), self.now)
+
+    def evidence(self) -> Evidence:
+        """All that is in the log by now."""
+        self._hand_over()
+        self._live = self._live or LiveRun(self.log.folder)
+        self._live.refresh()
+        return self._live.evidence
+
+    @cached_property
+    def _air(self) -> Air:
+        return Air(self.world)
+
+    def _drivers(self, config: NodeConfig) -> Drivers:
+        self._air.take(config.node)  # What was sent while it was off.
+        return simulated_drivers(config, self.world, self._air, self._marker_for_m)
+
+    def _cut_power(self) -> None:
+        for agent in self._agents.values():
+            agent.abort()
+
     def _clock(self) -> float:
         return self.now
 
     def _hand_over(self) -> None:
         try:
-            settle(self._agents, HANDOVER_TIMEOUT_S)
+            settle(self._agents.values(), HANDOVER_TIMEOUT_S)
         except AgentError as error:
             raise FieldnetError(str(error), "Check that the disk is not full, and run it again") from error
         self._handed_over_s = time.monotonic()
 
 
-def _adapted(config: NodeConfig, broker: str) -> NodeConfig:
-    """The config with this run's broker, the simulated lens, and a spool in memory."""
+def adapted(config: NodeConfig, world: World) -> NodeConfig:
+    """The config with the simulated lens, the frame rate that the node reaches, and a spool in memory."""
+    camera = config.camera and simulated_optics(config.camera)
+    if camera and not world.conditions.ideal:
+        stock, rate = CameraConfig(), world.draw("slow", config.node, absent=math.inf)
+        sizes = {"width_px": stock.width_px, "height_px": stock.height_px, "circle_px": None}
+        camera = dataclasses.replace(camera, interval_s=max(camera.interval_s, 1 / rate), **sizes)  # type: ignore[arg-type]
     return dataclasses.replace(
         config,
-        broker=broker,
-        camera=config.camera and simulated_optics(config.camera),
+        camera=camera,
         gps=config.gps and dataclasses.replace(config.gps, interval_s=GPS_INTERVAL_S),
         state_dir=None,
     )

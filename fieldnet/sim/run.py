@@ -11,18 +11,21 @@ import shapely
 
 from agent.config import NodeConfig
 from fieldnet.sim.camera import marker_side_m
+from fieldnet.sim.conditions import parse_conditions
 from fieldnet.sim.fleet import Fleet, check_size
+from fieldnet.sim.modelled import ModelledFleet
+from fieldnet.sim.surveyor import LONGEST_WALK, PROGRESS_EVERY_S, UNMAPPED, Surveyor
 from fieldnet.sim.world import WORLD_FILE, build_world, load_world
 from planner.plan import Plan
-from validation.live import LiveRun
-from validation.log.events import Checkpoint, Event, Lifted, Placed, Skipped, Survey, Taped
+from planner.support.words import count
+from validation.analysis import Analysis
+from validation.evidence.prediction import Prediction
+from validation.log.events import Checkpoint, Lifted, Placed, Skipped, Survey, Taped
 from validation.sampling.design import design_survey, extend_survey
 
 STOP_S = 2.0  # One window of sightings: four frames.
 SHORTEST_RUN_S = 60.0  # Links need their beacons, however short the survey.
-LONGEST_WALK = 450  # Checkpoints. At the default level the sequential test ends sooner.
 TAPE_SPREAD_M = 0.03
-PROGRESS_EVERY_S = 3.0
 
 
 @dataclass(frozen=True)
@@ -34,6 +37,8 @@ class Simulation:
     simulated_s: float
     faults: tuple[str, ...]
     seed: int
+    conditions: str = "ideal"
+    sightings: str = "rendered"  # Or modelled.
 
 
 def simulate(
@@ -47,38 +52,57 @@ def simulate(
     tape: bool = False,
     configs: Mapping[str, NodeConfig] | None = None,
     say: Callable[[str], None] = lambda message: None,
+    conditions: str = "ideal",
+    render: bool = False,
 ) -> Simulation:
     """Write a run log for `validate`, and beside it the world that `validate` never reads.
 
-    `faults` are spelt as on the command line. `world` is an earlier simulated run whose faults persist. `checkpoints`
-    fixes the size of the random sample, and with `tape` the surveyor also measures where each node stands.
+    `faults` and `conditions` are spelt as on the command line. `world` is an earlier simulated run whose faults
+    persist. `checkpoints` fixes the size of the random sample, and with `tape` the surveyor also measures where each
+    node stands. Under any but ideal conditions the readings come from models, unless `render` is set.
     """
     check_size(plan)
-    faults = tuple(faults)
-    truth = build_world(plan, faults, seed, earlier=None if world is None else load_world(Path(world)))
-    survey = design_survey(plan, seed=seed, size=checkpoints)
-    with Fleet(plan, truth, run_dir, configs) as fleet:
+    faults, troubles = tuple(faults), parse_conditions(conditions)
+    earlier = None if world is None else load_world(Path(world))
+    truth = build_world(plan, faults, seed, earlier=earlier, conditions=troubles)
+    prediction = Prediction(plan)
+    survey = design_survey(plan, seed=seed, size=checkpoints, prediction=prediction)
+    sightings = "rendered" if render or troubles.ideal else "modelled"
+    with (Fleet if sightings == "rendered" else ModelledFleet)(plan, truth, run_dir, configs) as fleet:
         truth.save(fleet.log.folder / WORLD_FILE)
-        say(f"Simulating {len(plan.nodes)} nodes and {len(survey.checkpoints)} checkpoints")
+        size = f"{count(len(plan.nodes), 'node')} and {count(len(survey.checkpoints), 'checkpoint')}"
+        say(f"Simulating {size}, with {sightings} sightings")
         started_s = fleet.now
         if tape:
             _tape_nodes(fleet)
-        _walk(fleet, survey, say)
-        fleet.advance(started_s + SHORTEST_RUN_S - fleet.now)
-        live = LiveRun(fleet.log.folder)
-        while checkpoints is None and (more := _still_to_add(live, survey)):
-            say(f"Inconclusive so far: adding {more} checkpoints")
-            added = extend_survey(plan, survey, more)
-            _walk(fleet, added, say)
-            survey = survey.model_copy(update={"checkpoints": survey.checkpoints + added.checkpoints})
-    side_m = round(marker_side_m(plan.requirements.primary.sense_m), 2)
-    return Simulation(
-        str(run_dir), len(plan.nodes), len(survey.checkpoints), side_m, fleet.now - started_s, faults, seed
-    )
+        if troubles.ideal:
+            survey = _survey_in_no_time(fleet, prediction, survey, checkpoints is None, say)
+            side_m = marker_side_m(prediction.sense_m)
+        else:
+            surveyor = Surveyor(fleet, prediction, survey, say)
+            surveyor.run(add=checkpoints is None)
+            survey, side_m = surveyor.survey, truth.target.side_m
+    sizes = len(plan.nodes), len(survey.checkpoints), round(side_m, 2), round(fleet.now - started_s, 1)
+    return Simulation(str(run_dir), *sizes, faults, seed, troubles.text, sightings)
+
+
+def _survey_in_no_time(
+    fleet: Fleet, prediction: Prediction, survey: Survey, add: bool, say: Callable[[str], None]
+) -> Survey:
+    """Under ideal conditions the marker appears at each stop for one window. Returns the survey as it ended."""
+    started_s = fleet.now
+    _walk(fleet, survey, say)
+    fleet.advance(started_s + SHORTEST_RUN_S - fleet.now)
+    while add and (more := _still_to_add(Analysis(fleet.evidence()), survey)):
+        say(f"Inconclusive so far: adding {count(more, 'checkpoint')}")
+        added = extend_survey(prediction.plan, survey, more, prediction=prediction)
+        _walk(fleet, added, say)
+        survey = survey.model_copy(update={"checkpoints": survey.checkpoints + added.checkpoints})
+    return survey
 
 
 def _walk(fleet: Fleet, survey: Survey, say: Callable[[str], None]) -> None:
-    _log(fleet, survey)
+    fleet.record(survey)
     said_s = time.monotonic()
     for number, checkpoint in enumerate(survey.checkpoints, 1):
         _visit(fleet, checkpoint)
@@ -88,30 +112,25 @@ def _walk(fleet: Fleet, survey: Survey, say: Callable[[str], None]) -> None:
     fleet.advance(STOP_S)
 
 
-def _still_to_add(live: LiveRun, survey: Survey) -> int:
+def _still_to_add(analysis: Analysis, survey: Survey) -> int:
     """The surveyor knows only the log, and adds what an inconclusive report asks for until the walk gets too long."""
-    live.refresh()
-    more = live.coverage().to_add or 0
+    more = analysis.coverage.to_add or 0
     affordable = len(survey.checkpoints) + more <= LONGEST_WALK
-    return more if more and affordable and live.report().verdict == "inconclusive" else 0
-
-
-def _log(fleet: Fleet, event: Event) -> None:
-    fleet.log.event(event.kind, event.model_dump(mode="json"), fleet.now)
+    return more if more and affordable and analysis.report().verdict == "inconclusive" else 0
 
 
 def _tape_nodes(fleet: Fleet) -> None:
     for body in fleet.world.bodies.values():
         x, y = fleet.world.rng("tape", body.id).normal(body.xy, TAPE_SPREAD_M).round(2).tolist()
-        _log(fleet, Taped(node=body.id, x=x, y=y))
+        fleet.record(Taped(node=body.id, x=x, y=y))
 
 
 def _visit(fleet: Fleet, checkpoint: Checkpoint) -> None:
     if shapely.contains_xy(fleet.world.solid, checkpoint.x, checkpoint.y):
-        _log(fleet, Skipped(checkpoint=checkpoint.id, reason="Something stands here that is not on the map."))
+        fleet.record(Skipped(checkpoint=checkpoint.id, reason=UNMAPPED))
         return
     fleet.world.show(checkpoint.marker, checkpoint.x, checkpoint.y)
-    _log(fleet, Placed(checkpoint=checkpoint.id, marker=checkpoint.marker))
+    fleet.record(Placed(checkpoint=checkpoint.id, marker=checkpoint.marker))
     fleet.advance(STOP_S, wait=False)
-    _log(fleet, Lifted(checkpoint=checkpoint.id))
+    fleet.record(Lifted(checkpoint=checkpoint.id))
     fleet.world.hide()

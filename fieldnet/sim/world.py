@@ -9,24 +9,30 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import shapely
+from numpy.typing import NDArray
 from pydantic import Field
 from shapely.geometry.base import BaseGeometry
 
+from fieldnet.sim.conditions import IDEAL, Conditions
 from fieldnet.sim.faults import Fault, parse_fault
+from fieldnet.sim.trail import Trail
 from planner.errors import InputError
 from planner.plan import Plan, StoredSite
 from planner.request import Coordinate, Name, Node, SensorType
 from planner.site import Site
 from planner.support.files import read_json, write_json
 from planner.support.schema import Model, format_version, parse
+from planner.support.shapes import Floats
 
 FORMAT = "fieldnet-world/1"
 WORLD_FILE = "world.json"
 GRAZE_M = 0.001  # A line that cuts less deeply than this into an obstacle only touches it.
 PLACEMENT_TRIES = 20
+_OF_ITS_TYPE = {"radio_m", "sense_m", "fov_deg", "line_of_sight"}
 
 Point = tuple[float, float]
 
@@ -44,10 +50,28 @@ class Body(Model):
     line_of_sight: bool = True
     dead: bool = False
     blind: bool = False
+    turn_deg: float = 0.0  # How far clockwise of `heading_deg` its frames' top edge points.
+    tilt_deg: float = 0.0
+    tilt_toward_deg: float = 0.0
+    mirrored: bool = False  # It hangs upside down, so its bearings run backwards.
 
     @property
     def xy(self) -> Point:
         return self.x, self.y
+
+    @property
+    def mount(self) -> Floats:
+        """Turns a true direction (east, north, up) into the one that the node takes it for."""
+        toward, heading = math.radians(self.tilt_toward_deg), math.radians(self.heading_deg)
+        tilt = _rotation((math.cos(toward), -math.sin(toward), 0), self.tilt_deg)
+        flip = _rotation((math.sin(heading), math.cos(heading), 0), 180 * self.mirrored)
+        return flip @ _rotation((0, 0, 1), self.turn_deg) @ tilt
+
+
+def _rotation(axis: tuple[float, float, float], angle_deg: float) -> Floats:
+    x, y, z = axis
+    cross, angle = np.array([(0, -z, y), (z, 0, -x), (-y, x, 0)]), math.radians(angle_deg)
+    return np.eye(3) + math.sin(angle) * cross + (1 - math.cos(angle)) * cross @ cross
 
 
 class Nature(Model):
@@ -73,14 +97,28 @@ class Marker:
     y: float
 
 
+@dataclass(frozen=True)
+class Target:
+    """What the surveyor carries along the trail."""
+
+    side_m: float = 0.0  # Of the marker's black square.
+    marker: int = 0
+
+
 @dataclass
 class World:
-    """Nodes and the one carried marker may be moved while agents run."""
+    """Nodes and the one carried marker may be moved while agents run.
+
+    Under ideal conditions the marker is where `show` put it. Under any others the target follows `trail`.
+    """
 
     nature: Nature
     bodies: dict[str, Body]
     seed: int = 0
     marker: Marker | None = None
+    conditions: Conditions = IDEAL
+    trail: Trail = dataclasses.field(default_factory=Trail)
+    target: Target = Target()
 
     def move(self, node_id: str, x: float, y: float) -> None:
         self.change(node_id, x=x, y=y)
@@ -101,6 +139,17 @@ class World:
     def in_sight(self, start: Point, end: Point) -> bool:
         return not self.solid.intersects(shapely.LineString([start, end]))
 
+    def with_room(self, place: Point, radius_m: float) -> Point:
+        """Where something of that radius stands when it is put down there, and a wall pushes it aside."""
+        for _ in range(2):  # A corner has two walls.
+            point = shapely.Point(place)
+            if not shapely.dwithin(self.solid, point, radius_m - GRAZE_M):
+                break
+            wall = shapely.get_coordinates(shapely.shortest_line(self.solid, point))[0]
+            x, y = (wall + (place - wall) * radius_m / max(math.dist(wall, place), GRAZE_M)).tolist()
+            place = (x, y) if self.in_sight(place, (x, y)) else place
+        return place
+
     def walls_between(self, start: Point, end: Point) -> int:
         """How many times the straight path passes through an obstacle."""
         if self.in_sight(start, end):
@@ -109,8 +158,25 @@ class World:
 
     def rng(self, *purpose: object) -> np.random.Generator:
         """A random stream that depends on the seed and the purpose alone, and not on what was drawn before."""
-        digest = hashlib.sha256(repr((self.seed, purpose)).encode()).digest()
-        return np.random.default_rng(int.from_bytes(digest[:16]))
+        return np.random.default_rng(int.from_bytes(self._digest(purpose)[:16]))
+
+    def chance(self, purpose: str, first: NDArray[np.intp], second: NDArray[np.intp]) -> Floats:
+        """A uniform number below 1 for each pair, which is the same whenever it is asked for (SplitMix64)."""
+        mixed = (first.astype(np.uint64) << np.uint64(40)) + second.astype(np.uint64)
+        mixed = mixed * np.uint64(0x9E3779B97F4A7C15) + np.uint64(int.from_bytes(self._digest(purpose)[:8]))
+        for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
+            mixed = (mixed ^ (mixed >> np.uint64(shift))) * np.uint64(factor)
+        return (mixed >> np.uint64(11)) / 2.0**53
+
+    def draw(self, trouble: str, *whose: object, absent: float = 0.0) -> float:
+        """How much of one of the conditions' troubles a node, a link or a stop has."""
+        span = getattr(self.conditions, trouble)
+        if span is None:
+            return absent
+        return float(span[0] + (span[1] - span[0]) * int.from_bytes(self._digest((trouble, whose))[:6]) / 2**48)
+
+    def _digest(self, purpose: object) -> bytes:
+        return hashlib.sha256(repr((self.seed, purpose)).encode()).digest()
 
     def save(self, path: Path) -> None:
         write_json(path, _WorldFile(bodies=tuple(self.bodies.values()), nature=self.nature).model_dump(mode="json"))
@@ -132,7 +198,13 @@ def load_world(path: Path) -> World:
 
 
 def build_world(
-    plan: Plan, faults: Iterable[str] = (), seed: int = 0, *, earlier: World | None = None, shadowing_db: float = 0.0
+    plan: Plan,
+    faults: Iterable[str] = (),
+    seed: int = 0,
+    *,
+    earlier: World | None = None,
+    shadowing_db: float = 0.0,
+    conditions: Conditions = IDEAL,
 ) -> World:
     """The world in which `plan` was carried out to within its tolerance, and then `faults` struck.
 
@@ -155,12 +227,12 @@ def build_world(
     for fault in parsed:
         nature = _altered(nature, fault)
 
-    world = World(nature, {}, seed)
+    world = World(nature, {}, seed, conditions=conditions)
     untouched = {node.id for node in asked.standing} - set(plan.details.get("touched", ()))
     for node in plan.nodes:
         world.bodies[node.id] = _placed(node, plan, world)
         if earlier and node.id in untouched and (old := earlier.bodies.get(node.id)):
-            world.change(node.id, **old.model_dump(include={"x", "y", "heading_deg", "dead", "blind"}))
+            world.change(node.id, **old.model_dump(exclude=_OF_ITS_TYPE))
     for fault in parsed:
         _strike(world, fault)
     return world
@@ -205,7 +277,18 @@ def _placed(node: Node, plan: Plan, world: World) -> Body:
         sense_m=true.sense_m,
         fov_deg=true.fov_deg,
         line_of_sight=true.line_of_sight,
+        **_as_hung(node.id, true.fov_deg, world),
     )
+
+
+def _as_hung(node_id: str, fov_deg: float, world: World) -> dict[str, Any]:
+    """A directional camera has its heading from the plan, so it is never left unset."""
+    side, unset, anywhere, toward = world.rng("hanging", node_id).random(4).tolist()
+    turn_deg = math.copysign(world.draw("headings", node_id), side - 0.5)
+    if fov_deg == 360 and unset < world.draw("no_headings"):
+        turn_deg = 360 * anywhere - 180
+    tilt_deg = world.draw("tilt", node_id)
+    return {"turn_deg": turn_deg or 0.0, "tilt_deg": tilt_deg, "tilt_toward_deg": 360 * toward if tilt_deg else 0.0}
 
 
 def _within_tolerance(node: Node, tolerance_m: float, world: World) -> Point:
@@ -222,10 +305,13 @@ def _within_tolerance(node: Node, tolerance_m: float, world: World) -> Point:
 
 def _strike(world: World, fault: Fault) -> None:
     bodies = [world.bodies[node] for node in fault.nodes]
-    if fault.kind == "blind" and not bodies[0].sense_m:
-        raise InputError(f"'{bodies[0].id}' is a relay, with no camera to blind", "Name a sensor")
-    if fault.kind in ("dead", "blind"):
+    if fault.kind in ("blind", "mirrored", "tilted") and not bodies[0].sense_m:
+        raise InputError(f"'{bodies[0].id}' is a relay, with no camera to be {fault.kind}", "Name a sensor")
+    if fault.kind in ("dead", "blind", "mirrored"):
         world.change(bodies[0].id, **{fault.kind: True})
+    elif fault.kind == "tilted":
+        toward_deg = world.rng("tilted", bodies[0].id).uniform(0, 360)
+        world.change(bodies[0].id, tilt_deg=fault.numbers[0], tilt_toward_deg=toward_deg)
     elif fault.kind == "moved":
         world.move(bodies[0].id, bodies[0].x + fault.numbers[0], bodies[0].y + fault.numbers[1])
     elif fault.kind == "swapped":

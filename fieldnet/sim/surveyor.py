@@ -1,0 +1,172 @@
+"""A simulated person, who walks a survey and does what it and its report say. The surveyor knows only the log."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Callable, Sequence
+from typing import Protocol
+
+import numpy as np
+import shapely
+
+from agent.config import CameraConfig
+from fieldnet.sim.marker_model import FACE_SIDES
+from fieldnet.sim.outages import Outages
+from fieldnet.sim.trail import CARRIED, HIDDEN, STANDING
+from fieldnet.sim.world import Point, Target, World
+from fieldnet.survey.printing import side_for_m
+from fieldnet.survey.session import PATIENCE_S
+from fieldnet.survey.walk import Walk, plan_walk
+from validation.analysis import Analysis
+from validation.evidence.prediction import Prediction
+from validation.evidence.tables import Evidence
+from validation.log.events import Checkpoint, Event, Lifted, Placed, Skipped, Survey
+from validation.report import Report
+from validation.sampling.design import extend_survey
+
+WALKING_M_S = 1.2
+SETTING_DOWN_S, PICKING_UP_S = 4.0, 2.0
+WARM_UP_S = 30.0
+KEEP_COLLECTING_S = 120.0
+LONGEST_WALK = 450  # Checkpoints. At the default level the sequential test ends sooner.
+MOST_VISITS = 3  # To one stop.
+MOST_TRIES = 2  # At any other piece of advice.
+PROGRESS_EVERY_S = 3.0
+UNMAPPED = "Something stands here that is not on the map."
+
+
+class Running(Protocol):
+    """A fleet that is collecting."""
+
+    world: World
+    now: float
+
+    def advance(self, seconds: float, *, wait: bool = True) -> None: ...
+
+    def switch(self, node_id: str, on: bool) -> None: ...
+
+    def record(self, event: Event) -> None: ...
+
+    def evidence(self) -> Evidence: ...
+
+
+class Surveyor:
+    def __init__(
+        self, fleet: Running, prediction: Prediction, survey: Survey, say: Callable[[str], None] = lambda text: None
+    ) -> None:
+        self.fleet, self.world, self.prediction, self.survey, self.say = fleet, fleet.world, prediction, survey, say
+        self.visits = 0
+        self._outages = Outages(fleet, len(survey.checkpoints))
+        self.wait = self._outages.wait
+        self._rng = self.world.rng("surveyor")
+        self._tries = {"show": 0, "collect": 0}
+        plan = prediction.plan
+        self.world.target = Target(side_for_m(prediction.sense_m, CameraConfig()))
+        self._at = next(((node.x, node.y) for node in plan.nodes if node.id == plan.requirements.base), None)
+
+    def run(self, add: bool = True) -> Report:
+        """Walk the survey, and then follow an inconclusive report's advice while it has any. `add` allows new stops."""
+        self.fleet.record(self.survey)
+        self.wait(WARM_UP_S)
+        self.walk(self.survey.checkpoints)
+        while True:
+            self._outages.finish()
+            self.wait(PICKING_UP_S)
+            analysis = Analysis(self.fleet.evidence())
+            if redo := self.to_redo(analysis):
+                self.say(f"Visiting {len(redo)} of the checkpoints again")
+                self.walk(redo)
+                continue
+            report = analysis.report()
+            if report.verdict != "inconclusive" or not ((add and self._add(report)) or self._clear_doubts(report)):
+                return report
+
+    def to_redo(self, analysis: Analysis) -> list[Checkpoint]:
+        """The guided walk offers these again at its end."""
+        stops = (stop for stop in analysis.stops if stop.state == "unmeasured" and stop.visits < MOST_VISITS)
+        return [stop.checkpoint for stop in stops if getattr(stop, "redo", True)]
+
+    def route(self, places: Sequence[Point]) -> Walk:
+        return plan_walk(self.prediction.plan.site, places, self._at)
+
+    def walk(self, checkpoints: Sequence[Checkpoint]) -> None:
+        places, said_s = [(each.x, each.y) for each in checkpoints], time.monotonic()
+        viewers = self.prediction.viewers(np.array(places))
+        for number, leg in enumerate(self.route(places).legs, 1):
+            self._outages.before_stop(self.visits)
+            if not self.visits:
+                self.world.trail.stay(self.fleet.now, *leg.line[0], CARRIED)
+            arrival_s = self.world.trail.walk(self.fleet.now, leg.line, WALKING_M_S, CARRIED if leg.open else HIDDEN)
+            self.wait(arrival_s - self.fleet.now)
+            self._at, self.visits = places[leg.stop], self.visits + 1
+            self.visit(checkpoints[leg.stop], [self.prediction.ids[node] for node in np.flatnonzero(viewers[leg.stop])])
+            if time.monotonic() - said_s > PROGRESS_EVERY_S:
+                self.say(f"  checkpoint {number} of {len(places)}")
+                said_s = time.monotonic()
+
+    def visit(self, checkpoint: Checkpoint, predicted: Sequence[str]) -> None:
+        if shapely.contains_xy(self.world.solid, checkpoint.x, checkpoint.y):
+            self.fleet.record(Skipped(checkpoint=checkpoint.id, reason=UNMAPPED))
+            return
+        self.put_down((checkpoint.x, checkpoint.y))
+        self.wait(SETTING_DOWN_S)
+        while self._outages.silent().intersection(predicted):
+            self.wait(SETTING_DOWN_S)
+        self.fleet.record(Placed(checkpoint=checkpoint.id, marker=self.world.target.marker))
+        self.stand(checkpoint)
+        self.fleet.record(Lifted(checkpoint=checkpoint.id))
+        self.wait(PICKING_UP_S)
+
+    def stand(self, checkpoint: Checkpoint) -> None:
+        self.wait(PATIENCE_S)
+
+    def put_down(self, place: Point) -> None:
+        """A little off, but on the same side of every wall, and turned any way."""
+        world, (angle, course) = self.world, self._rng.uniform(0, math.tau, 2).tolist()
+        off_m = world.draw("placing", self.visits) * self.prediction.sense_m
+        spot = place[0] + off_m * math.sin(angle), place[1] + off_m * math.cos(angle)
+        spot = spot if world.in_sight(place, spot) else place
+        if world.conditions.width:
+            spot = world.with_room(spot, world.target.side_m * FACE_SIDES / math.sqrt(2))
+        world.trail.stay(self.fleet.now, *spot, STANDING, course)
+
+    def _add(self, report: Report) -> bool:
+        more, drawn = report.coverage.to_add, self.survey.checkpoints
+        if not more or len(drawn) + more > LONGEST_WALK:
+            return False
+        self.say(f"Inconclusive so far: adding {more} checkpoints")
+        added = extend_survey(self.prediction.plan, self.survey, more, prediction=self.prediction)
+        self.survey = self.survey.model_copy(update={"checkpoints": drawn + added.checkpoints})
+        self.fleet.record(added)
+        self.walk(added.checkpoints)
+        return True
+
+    def _clear_doubts(self, report: Report) -> bool:
+        """Show the target to each camera that may be blind, and give the links more time."""
+        open_criteria = {each.name for each in report.criteria if each.outcome == "unmeasured"}
+        doubted = {each.nodes[0] for each in report.findings if each.kind == "blind"}
+        if "nodes" in open_criteria and doubted and self._may_try("show"):
+            self.say("Showing the target to the cameras that are in doubt")
+            for node in sorted(doubted):
+                self._show(node)
+            return True
+        if open_criteria & {"nodes", "connectivity"} and self._may_try("collect"):
+            self.wait(KEEP_COLLECTING_S)
+            return True
+        return False
+
+    def _may_try(self, advice: str) -> bool:
+        self._tries[advice] += 1
+        return self._tries[advice] <= MOST_TRIES
+
+    def _show(self, node: str) -> None:
+        points = self.prediction.promised_points(500, [self.world.seed, 2])
+        number = self.prediction.number[node]
+        off_m = np.abs(self.prediction.distances_m(points)[:, number] - self.prediction.sense_m / 3)
+        x, y = points[np.argmin(np.where(self.prediction.viewers(points)[:, number], off_m, np.inf))].tolist()
+        (leg,) = self.route([(x, y)]).legs
+        self.wait(self.world.trail.walk(self.fleet.now, leg.line, WALKING_M_S) - self.fleet.now)
+        self._at = x, y
+        self.put_down(self._at)
+        self.wait(WARM_UP_S)
