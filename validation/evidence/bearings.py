@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from planner.support.shapes import Floats
 
-BEARING_SIGMA_DEG = 1.5  # Of a lens model and a heading set by hand.
+BEARING_SIGMA_DEG = 1.5  # Of a lens model and a known heading.
 RADIUS_95 = 2.45  # Standard deviations that hold 95 % of a round error in the plane.
 OUTLIER_SIGMAS = 3.0
 MOST_SEED_RAYS = 24
@@ -39,17 +39,19 @@ class Crossing:
 
 @dataclass(frozen=True)
 class Rays:
-    """Each ray's start is known to within its `error_m`."""
+    """Each ray's start is known to within its `error_m`, and its camera's heading to within `doubt_deg`."""
 
     starts: Floats
     bearings_deg: Floats
     error_m: Floats
+    doubt_deg: Floats | float = 0.0
 
     def __len__(self) -> int:
         return len(self.starts)
 
     def __getitem__(self, which: np.ndarray) -> Rays:
-        return Rays(self.starts[which], self.bearings_deg[which], self.error_m[which])
+        doubt_deg = np.broadcast_to(self.doubt_deg, len(self))[which]
+        return Rays(self.starts[which], self.bearings_deg[which], self.error_m[which], doubt_deg)
 
     def distances_m(self, points: Floats) -> Floats:
         """Like the next two, indexed [ray] for one point and [point, ray] for several."""
@@ -59,7 +61,8 @@ class Rays:
         return turn_deg(self.bearings_deg - bearing_deg(self.starts, points[..., None, :]))
 
     def sigmas_deg(self, points: Floats) -> Floats:
-        return np.hypot(BEARING_SIGMA_DEG, np.degrees(self.error_m / RADIUS_95 / self.distances_m(points)))
+        own_deg = np.hypot(BEARING_SIGMA_DEG, self.doubt_deg / 2)
+        return np.hypot(own_deg, np.degrees(self.error_m / RADIUS_95 / self.distances_m(points)))
 
     def misfits(self, points: Floats) -> Floats:
         """Squared errors in standard deviations, capped so that one wild ray costs no more than an outlier."""

@@ -15,6 +15,8 @@ from validation.evidence.visits import Visit
 MIN_FRAMES = 3
 BURST_S = 60.0  # Those frames must come this close together, so that rare false readings never add up to a sighting.
 STEADY_DEG = 10.0
+# A marker has moved if its bearing changes by this much, and by this share of its width, as a folded one's faces may.
+MOVED_DEG, MOVED_WIDTHS = 1.5, 0.7
 
 
 @dataclass(frozen=True)
@@ -26,7 +28,8 @@ class Glimpse:
     frames: int
     enough: bool
     bearing_deg: float
-    size_deg: float
+    size_deg: float  # 0 if it was not measured.
+    bystander: bool = False  # It may serve to fit the camera, but it is too weak to count.
 
 
 @dataclass(frozen=True)
@@ -38,6 +41,17 @@ class Observations:
     glimpses: Sequence[Glimpse]
 
 
+def could_tell(frames: np.ndarray | int, looked: np.ndarray | int) -> np.ndarray:
+    """Whether a camera that read the marker in too few frames took enough for that to be a miss.
+
+    One that reads four frames in five does so badly under twice in 1,000 visits.
+
+    >>> [bool(could_tell(*each)) for each in ((0, 3), (0, 4), (2, 7), (2, 8))]
+    [False, True, False, True]
+    """
+    return np.asarray(looked) >= MIN_FRAMES + 1 + 2 * np.asarray(frames)
+
+
 def groups(keys: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
     """Each key with the indices that have it, in their order."""
     order = np.argsort(keys, kind="stable")
@@ -47,23 +61,36 @@ def groups(keys: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
 
 
 def observe(evidence: Evidence) -> Observations:
-    """Only windows that lie wholly within a visit count, so a marker is never credited to the wrong checkpoint."""
+    """Only windows that lie wholly within a visit count, so a marker is never credited to the wrong checkpoint.
+
+    A visit ends when its marker is seen to move, so that the views of two places never add up.
+    """
     visits, marks = evidence.survey.visits(), evidence.marks.rows
     usable = evidence.prediction.is_camera[marks["node"].astype(int)] & (marks["frames"] > 0)
     order = np.flatnonzero(usable & (marks["spread"] <= STEADY_DEG + marks["size"]))
     order = order[np.argsort(marks["end"][order], kind="stable")]
     by_marker = {marker: order[rows] for marker, rows in groups(marks["marker"][order])}
     ends = {marker: marks["end"][rows] for marker, rows in by_marker.items()}
-    glimpses = []
+    glimpses, ends_s = [], [visit.end_s for visit in visits]
     for number, visit in enumerate(visits):
         if visit.marker in by_marker:
             first, last = np.searchsorted(ends[visit.marker], [visit.start_s, visit.end_s], "right")
             during = marks[by_marker[visit.marker][first:last]]
             during = during[during["start"] >= visit.start_s]
+            if not visit.error_m:  # On a track the marker is carried all the time.
+                ends_s[number] = min([visit.end_s, *(_still_until(during[rows]) for _, rows in groups(during["node"]))])
+                during = during[during["end"] <= ends_s[number]]
             glimpses += [_glimpse(number, node, during[rows]) for node, rows in groups(during["node"])]
     places = np.array([(visit.x, visit.y) for visit in visits]).reshape(-1, 2)
     errors_m = np.array([max(visit.error_m, evidence.prediction.placing_error_m) for visit in visits])
-    return Observations(visits, places, errors_m, _frames_taken(evidence, visits), glimpses)
+    return Observations(visits, places, errors_m, _frames_taken(evidence, visits, ends_s), glimpses)
+
+
+def _still_until(marks: np.ndarray) -> float:
+    """The end of one camera's last window before two in a row that show the marker somewhere else."""
+    moved = np.abs(turn_deg(marks["bearing"] - marks["bearing"][0])) > MOVED_DEG + MOVED_WIDTHS * marks["size"][0]
+    twice = np.flatnonzero(moved[:-1] & moved[1:])
+    return float(marks["end"][twice[0] - 1]) if len(twice) else np.inf
 
 
 def steady_bearing(marks: np.ndarray) -> tuple[float, np.ndarray]:
@@ -86,9 +113,9 @@ def _glimpse(visit: int, node: int, marks: np.ndarray) -> Glimpse:
     return Glimpse(visit, node, int(totals[-1]), bool(burst >= MIN_FRAMES), bearing, float(steady["size"].mean()))
 
 
-def _frames_taken(evidence: Evidence, visits: Sequence[Visit]) -> np.ndarray:
+def _frames_taken(evidence: Evidence, visits: Sequence[Visit], ends: Sequence[float]) -> np.ndarray:
     looked = np.zeros((len(visits), len(evidence.diaries)), np.int32)
-    starts, ends = [visit.start_s for visit in visits], [visit.end_s for visit in visits]
+    starts = [visit.start_s for visit in visits]
     looks = evidence.looks.rows
     for node, rows in groups(looks["node"]):
         own = looks[rows[np.argsort(looks["end"][rows], kind="stable")]]
