@@ -59,20 +59,22 @@ def parse_broker(url: str) -> Address:
 @dataclass(frozen=True)
 class CameraConfig:
     source: str = "picamera2"  # Or what OpenCV opens: "0", "/dev/video0", a video, an image or a folder of images.
-    width_px: Pixels = 1640
-    height_px: Pixels = 1232
-    lens: Literal["fisheye", "mirror", "pinhole"] = "fisheye"
-    facing: Literal["up", "down", "level"] | None = None  # Level for a pinhole, otherwise up.
+    width_px: Pixels = 1640  # Choose a size that uses the whole sensor, or the picture is cropped.
+    height_px: Pixels = 1232  # See `width_px`.
+    lens: Literal["fisheye", "mirror", "pinhole"] = "fisheye"  # The kind of optics.
+    # Where the camera points: up, down or level. Default: level for a pinhole, otherwise up.
+    facing: Literal["up", "down", "level"] | None = None
     fov_deg: Annotated[float, Within(1, 360)] | None = None  # Across the circle (210), or a pinhole's width (62).
-    circle_px: tuple[float, float, float] | None = None  # The image circle's x, y and radius; found if None.
+    circle_px: tuple[float, float, float] | None = None  # The image circle as [x, y, radius]. Left out, it is found.
     heading_deg: Annotated[float, Within(-360, 360)] = 0.0  # Of the frame's top edge, or of a level camera's axis.
-    interval_s: Seconds = 0.5
-    window_s: Seconds = 2.0
-    dictionary: str = "4X4_250"
-    motion: bool = False
+    interval_s: Seconds = 0.5  # The least time between frames.
+    window_s: Seconds = 2.0  # The time that one message covers.
+    dictionary: str = "4X4_250"  # An ArUco family, or APRILTAG_36h11, _36h10, _25h9 or _16h5.
+    motion: bool = False  # Report moving objects.
     model: str | None = None  # An ONNX person detector, as from `fieldnet model fetch`. Deploy sends it.
     model_px: Pixels = 320  # The model's input size, where its file leaves that open.
-    model_labels: tuple[str, ...] = ("person", "bicycle", "car", "motorcycle", "", "bus", "", "truck")  # COCO's.
+    # The model's classes in order, with an empty name for those to leave out. Default: COCO's people and vehicles.
+    model_labels: tuple[str, ...] = ("person", "bicycle", "car", "motorcycle", "", "bus", "", "truck")
     model_score: Annotated[float, Within(0.01, 1)] = 0.4  # The least score that is reported.
     projection: Literal["equidistant", "equisolid"] = "equidistant"  # Of a fisheye or a mirror with no calibration.
     calibration: str | None = None  # The lens's OCamCalib or OpenCV calibration file. Deploy sends it.
@@ -89,20 +91,20 @@ class CameraConfig:
 
 @dataclass(frozen=True)
 class RadioConfig:
-    interface: str | None = "wlan0"  # Beacons use this interface alone. None leaves it to `address`.
+    interface: str | None = "wlan0"  # Beacons use this interface alone. Empty leaves it to `address`.
     address: str = "255.255.255.255"  # On one machine: 127.255.255.255, with no interface.
-    port: Port = 47474
-    interval_s: Seconds = 0.5
-    window_s: Seconds = 10.0
+    port: Port = 47474  # Of beacons.
+    interval_s: Seconds = 0.5  # The time between beacons.
+    window_s: Seconds = 10.0  # The time that one message covers.
 
 
 @dataclass(frozen=True)
 class GpsConfig:
-    host: str = "127.0.0.1"
-    port: Port = 2947
-    interval_s: Seconds = 1.0
+    host: str = "127.0.0.1"  # Where gpsd runs.
+    port: Port = 2947  # gpsd's port.
+    interval_s: Seconds = 1.0  # How often it is polled.
     window_s: Seconds = 10.0  # How often a position is reported.
-    average_s: Seconds = 120.0
+    average_s: Seconds = 120.0  # How long fixes are averaged.
 
 
 @dataclass(frozen=True)
@@ -115,8 +117,8 @@ class NodeConfig:
     radio: RadioConfig | None = None
     gps: GpsConfig | None = None
     state_dir: str | None = None  # Holds the spool and the health file. None keeps the spool in memory.
-    spool_mb: Annotated[float, Within(0.01, 10_000)] = 200.0
-    health_s: Seconds = 10.0
+    spool_mb: Annotated[float, Within(0.01, 10_000)] = 200.0  # The most disk that waiting readings take.
+    health_s: Seconds = 10.0  # The time between health messages.
 
     def __post_init__(self) -> None:
         if not is_node_id(self.node):

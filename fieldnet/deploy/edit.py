@@ -13,7 +13,7 @@ from tomlkit.items import Item, Table
 
 from fieldnet.deploy.inventory import Inventory, Machine, NodeEntry, inventory_from
 from planner.errors import InputError
-from planner.support.files import about, read_text, save_alike
+from planner.support.files import about, save_alike, toml_text
 from planner.support.schema import spelling
 
 
@@ -52,7 +52,7 @@ def replace_machine(path: Path, inventory: Inventory, node: NodeEntry, spare: Ma
 
 @contextlib.contextmanager
 def _editing(path: Path) -> Iterator[Any]:
-    document = tomlkit.parse(read_text(path))
+    document = tomlkit.parse(toml_text(path))
     with about(path):
         yield document
         text = tomlkit.dumps(document)

@@ -92,47 +92,49 @@ HostText = Annotated[str, AfterValidator(_checked_host)]
 Folder = Annotated[str, AfterValidator(_checked_folder)]
 NodeId = Annotated[Name, BeforeValidator(_typed_id)]
 Text = Annotated[str, Field(min_length=1)]
+Ssid = Annotated[str, _matching("[A-Za-z0-9_][A-Za-z0-9_.-]{0,31}", "up to 32 letters, digits and hyphens")]
 
 
 class Ssh(Model):
+    # For hosts that name none. Default: from ~/.ssh/config, or your own name.
     user: Annotated[str, _matching(_USER, "a user name, such as pi")] | None = None
-    port: int = Field(22, ge=1, le=65535)
-    key: Text | None = None  # Relative to the inventory. Without it, the SSH agent and ~/.ssh/id_* are tried.
-    gateway: HostText | None = None
-    sudo: bool = True
-    python: Text = "python3"
-    timeout_s: float = Field(10, gt=0, le=600)
+    port: int = Field(22, ge=1, le=65535)  # For hosts that name none, here or in ~/.ssh/config.
+    key: Text | None = None  # A private key file, relative to the inventory. Default: the keys that ssh would try.
+    gateway: HostText | None = None  # user@host:port of a machine through which all others are reached.
+    sudo: bool = True  # With false, name a `folder` that the user owns. Provisioning needs root.
+    python: Text = "python3"  # The machines' Python, 3.11 or later.
+    timeout_s: float = Field(10, gt=0, le=600)  # How long to wait for a machine to answer.
 
 
 class Mesh(Model):
-    country: Annotated[str, AfterValidator(_checked_country)]
-    ssid: Annotated[str, _matching("[A-Za-z0-9_][A-Za-z0-9_.-]{0,31}", "up to 32 letters, digits and hyphens")] = (
-        "fieldnet"
-    )
-    channel: int = Field(6, ge=1, le=13)
+    country: Annotated[str, AfterValidator(_checked_country)]  # The ISO code of the country where the radios run.
+    ssid: Ssid = "fieldnet"  # The ad-hoc cell's name.
+    channel: int = Field(6, ge=1, le=13)  # On 2.4 GHz.
+    # The radio, also for beacons.
     interface: Annotated[str, _matching("[a-z][a-z0-9_]{0,14}", "an interface, such as wlan0")] = "wlan0"
-    subnet: IPv4Network = IPv4Network("10.77.0.0/16")
+    subnet: IPv4Network = IPv4Network("10.77.0.0/16")  # Where addresses come from.
 
 
 class Machine(Model):
-    host: HostText
+    host: HostText  # A name or address, optionally as user@host:port.
     address: IPv4Address | None = None  # On the mesh. `provision` fills it in.
-    folder: Folder = DEFAULT_FOLDER
+    folder: Folder = DEFAULT_FOLDER  # Where releases and the spool go. Relative to the user's home unless absolute.
+    # The serial device of a GPS board, such as /dev/serial0. USB receivers need none.
     gps_device: Annotated[str, _matching("/dev/[A-Za-z0-9_./:-]+", "a device, such as /dev/serial0")] | None = None
 
 
 class NodeEntry(Machine):
-    id: NodeId
-    agent: dict[str, Any] = Field(default_factory=dict)
+    id: NodeId  # The node's id in plan.json. Spares have none.
+    agent: dict[str, Any] = Field(default_factory=dict)  # This node's own settings, which override those of `[agent]`.
 
 
 class Base(Model):
     """The machine with the broker and the clock: one of the nodes, or a machine of its own."""
 
-    node: NodeId | None = None
-    host: HostText | None = None
-    address: IPv4Address | None = None
-    broker_port: int = Field(8883, ge=1, le=65535)
+    node: NodeId | None = None  # The id of a node that doubles as the base station.
+    host: HostText | None = None  # Or a machine of its own.
+    address: IPv4Address | None = None  # That machine's address on the mesh.
+    broker_port: int = Field(8883, ge=1, le=65535)  # Where Mosquitto listens.
 
     @model_validator(mode="after")
     def _one_of(self) -> Self:
@@ -144,7 +146,7 @@ class Base(Model):
 
 
 class Inventory(Model):
-    format: str = FORMAT
+    format: str = FORMAT  # The version of this format.
     broker: Text | None = None  # The URL by which nodes reach a broker that is not on a base station.
     ssh: Ssh = Ssh()
     base: Base | None = None

@@ -72,7 +72,7 @@ def test_the_command_finds_each_marker_and_the_report_states_the_error(tmp_path,
     assert "Positions found: 0." in cli("locate", tmp_path, "--label", "person").out
     assert cli("locate", tmp_path, "--window", "0").code == 2
     locating = field.report().locating
-    assert checkpoints == len(found) and 0.02 < median_error_m < p95_error_m < 0.6
+    assert locating.checkpoints == len(found) and 0.02 < locating.median_error_m < locating.p95_error_m < 0.6
 
 
 def test_the_stored_sample_has_the_fields_that_are_written():
