@@ -1,6 +1,7 @@
 """The package as a whole: its public names, its start-up and its manual."""
 
 import re
+import runpy
 import subprocess
 import sys
 
@@ -45,6 +46,25 @@ def test_links_lead_somewhere(page):
         assert not anchor or anchor in [re.sub(r"[^\w -]", "", each).lower().replace(" ", "-") for each in headings]
 
 
-def test_the_readme_lists_every_page():
-    readme = PAGES[0].read_text()
-    assert [page.name for page in PAGES[1:] if page.relative_to(ROOT).as_posix() not in readme] == []
+def test_the_index_lists_every_page():
+    index = ROOT / "docs" / "README.md"
+    names = [page.relative_to(index.parent).as_posix() for page in PAGES[1:] if page != index]
+    assert [name for name in names if f"({name})" not in index.read_text()] == []
+
+
+def test_the_generated_reference_is_fresh():
+    folder = ROOT / "docs" / "reference"
+    for name, page in runpy.run_path(str(folder / "generate.py"))["PAGES"].items():
+        assert (folder / name).read_text(encoding="utf-8") == page(), "run `make docs`"
+
+
+def test_the_manuals_examples_import_from_fieldnet_alone():
+    for page in PAGES:
+        assert not re.findall(r"(?m)^ *(?:from|import) (?:planner|validation|agent|fieldnet\.)", page.read_text()), page
+
+
+def test_the_files_that_the_design_names_exist():
+    named = re.findall(
+        r"`((?:agent|fieldnet|planner|validation|tests)/[\w/.]*)`", (ROOT / "docs/design.md").read_text()
+    )
+    assert len(named) > 20 and [name for name in named if not (ROOT / name).exists()] == []
