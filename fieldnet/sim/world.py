@@ -32,6 +32,7 @@ FORMAT = "fieldnet-world/1"
 WORLD_FILE = "world.json"
 GRAZE_M = 0.001  # A line that cuts less deeply than this into an obstacle only touches it.
 PLACEMENT_TRIES = 20
+_MOUNT = {"turn_deg", "tilt_deg", "tilt_toward_deg", "mirrored"}  # Stored only where they are set.
 _OF_ITS_TYPE = {"radio_m", "sense_m", "fov_deg", "line_of_sight"}
 
 Point = tuple[float, float]
@@ -179,7 +180,9 @@ class World:
         return hashlib.sha256(repr((self.seed, purpose)).encode()).digest()
 
     def save(self, path: Path) -> None:
-        write_json(path, _WorldFile(bodies=tuple(self.bodies.values()), nature=self.nature).model_dump(mode="json"))
+        data = _WorldFile(bodies=tuple(self.bodies.values()), nature=self.nature).model_dump(mode="json")
+        data["bodies"] = [{key: body[key] for key in body if body[key] or key not in _MOUNT} for body in data["bodies"]]
+        write_json(path, data)
 
     def change(self, node_id: str, **fields: object) -> None:
         self.bodies[node_id] = self.bodies[node_id].model_copy(update=fields)
