@@ -8,9 +8,10 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from agent.config import RadioConfig, Seconds
-from agent.drivers import Packet, Radio
+from agent.drivers import Packet, Radio, Unicast
 from agent.errors import Malformed
 from agent.messages import Count, Heard, Links
+from agent.probes import Prober
 from agent.records import build, dumps, loads
 from agent.task import Clock, Emit, Guard, Task
 
@@ -52,12 +53,13 @@ class _Tally:
 
 
 class BeaconTask(Task):
-    """A window is a fixed number of this node's own beacons."""
+    """A window is a fixed number of this node's own beacons. Where the radio has unicast, each turn also probes."""
 
     def __init__(self, radio: Radio, config: RadioConfig, own: Beacon, key: bytes, clock: Clock, emit: Emit) -> None:
         super().__init__(Guard("radio", clock, radio.close), config.interval_s, clock, emit)
         self.last_report: Links | None = None
         self._radio, self._own, self._key = radio, own, key
+        self._prober = Prober(radio, own.node, key, clock) if isinstance(radio, Unicast) else None
         self._window = max(1, round(config.window_s / config.interval_s))
         self._start_s = self._end_s = 0.0
         self._sent = self._rejected = 0
@@ -68,6 +70,8 @@ class BeaconTask(Task):
     def work(self) -> None:
         for packet in self._radio.receive():
             self._hear(packet)
+        if self._prober:
+            self._prober.take_turn()
         self._end_s = self._clock()
         if self._sent >= self._window:
             self._report(self._sent, self._radio.bssid())
@@ -84,6 +88,8 @@ class BeaconTask(Task):
     def interrupt(self) -> None:
         self.flush()
         self._sent, self._tallies, self._counted_to, self.last_report = 0, {}, {}, None
+        if self._prober:
+            self._prober.forget()
 
     def _hear(self, packet: Packet) -> None:
         try:
@@ -99,6 +105,8 @@ class BeaconTask(Task):
         self._highest[beacon.node, beacon.boot] = beacon.number
         if len(self._highest) > MAX_REMEMBERED:
             del self._highest[next(iter(self._highest))]
+        if self._prober and packet.peer is not None:
+            self._prober.meet(beacon.node, packet.peer, beacon.interval_s)
         tally = self._tallies.get(beacon.node)
         if tally is None or tally.first.boot != beacon.boot:
             tally = self._tallies[beacon.node] = _Tally(beacon)
@@ -118,6 +126,8 @@ class BeaconTask(Task):
         self._sent, self._rejected, self._tallies, self._counted_to = 0, 0, {}, counted_to
         self.last_report = report
         self._emit(report, self._end_s)
+        if self._prober:
+            self._emit(self._prober.report(report.span_s), self._end_s)
 
 
 def _sent(tally: _Tally, due: int, counted_to: int | None) -> tuple[int, int]:

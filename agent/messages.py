@@ -90,6 +90,20 @@ class Links(NamedTuple):
     bssid: str | None = None
 
 
+class Probed(NamedTuple):
+    node: str
+    answered: Count
+    sent: Count
+    rtt_ms: Span | None = None  # The median round trip, without the time that the neighbour held the probe.
+
+
+class Probes(NamedTuple):
+    """Unicast probes that were answered or given up in the `span_s` up to the message's time."""
+
+    span_s: Span
+    probed: tuple[Probed, ...] = ()
+
+
 class Position(NamedTuple):
     """The mean of the recent fixes."""
 
@@ -127,9 +141,9 @@ class Overflow(NamedTuple):
     gaps: tuple[Gap, ...]
 
 
-Body = Status | Sightings | Links | Position | Health | Overflow
+Body = Status | Sightings | Links | Position | Health | Overflow | Probes
 KINDS: dict[str, type[Body]] = {
-    kind.__name__.lower(): kind for kind in (Status, Sightings, Links, Position, Health, Overflow)
+    kind.__name__.lower(): kind for kind in (Status, Sightings, Links, Position, Health, Overflow, Probes)
 }
 
 
@@ -188,6 +202,11 @@ def _check_counts(body: Body) -> None:
         if any(not 0 < heard.received <= heard.sent for heard in body.heard):
             raise Malformed("a neighbour's beacons received should be from 1 to those sent")
         if len({heard.node for heard in body.heard}) < len(body.heard):
+            raise Malformed("a neighbour is listed twice")
+    if isinstance(body, Probes):
+        if any(each.answered > each.sent for each in body.probed):
+            raise Malformed("a neighbour answered more probes than it was sent")
+        if len({each.node for each in body.probed}) < len(body.probed):
             raise Malformed("a neighbour is listed twice")
     if isinstance(body, Overflow) and any(gap.first > gap.last for gap in body.gaps):
         raise Malformed("a gap ends before it starts")

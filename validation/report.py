@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Annotated, Any, Literal
 
 import shapely
-from pydantic import PlainSerializer, PlainValidator
+from pydantic import Field, PlainSerializer, PlainValidator
 from shapely.geometry import mapping, shape
 from shapely.geometry.base import BaseGeometry
 
@@ -30,7 +30,21 @@ StopState = Literal["covered", "missed", "disputed", "unmeasured", "skipped", "p
 # dead: no reports, and unheard. silent: no reports, though it may be running. blind: its camera sees nothing.
 NodeState = Literal["live", "blind", "dead", "silent"]
 LinkState = Literal["good", "marginal", "one_way", "down", "unmeasured"]
-FindingKind = Literal["dead", "blind", "misplaced", "swapped", "turned", "obstacle", "radio", "sense", "cut"]
+FindingKind = Literal[
+    "dead",
+    "blind",
+    "misplaced",
+    "swapped",
+    "turned",
+    "obstacle",
+    "radio",
+    "sense",
+    "cut",
+    "unicast",
+    "cell",
+    "busy",
+    "restarts",
+]
 EXIT_CODES: dict[Verdict, int] = {"pass": 0, "fail": 1, "inconclusive": 3}
 
 
@@ -140,6 +154,19 @@ class Link(Model):
     delivery_ba: float | None = None
     rssi_dbm: float | None = None
     uptime: float | None = None  # The share of time slots in which it delivered both ways.
+    answered: float | None = None  # The share of unicast probes, from either end, that were answered.
+    rtt_ms: float | None = None  # The median round trip of those.
+    beacons_only: bool = False  # It is down at the end because it passes beacons, but no unicast.
+
+
+class OffTime(Model):
+    """Time for which nodes were off."""
+
+    kind: Literal["restart", "pause", "fleet off"]
+    start_s: float
+    end_s: float
+    nodes: tuple[str, ...] = ()  # None is listed where the whole fleet was off.
+    reason: str = ""  # As given for a pause.
 
 
 class Network(Model):
@@ -152,6 +179,12 @@ class Network(Model):
     bridges: tuple[tuple[str, str], ...] = ()  # Links whose loss would.
     base: str | None = None
     max_hops: int | None = None  # The most that any node needs to reach the base station.
+    excused: tuple[OffTime, ...] = ()  # What is not held against the uptime.
+    unexcused: tuple[OffTime, ...] = ()  # What is, where the uptime falls short.
+    unprobed: tuple[str, ...] = ()  # Nodes whose agents sent no probes, so that beacons alone judge their links.
+    unreached: tuple[str, ...] = ()  # Nodes whose readings all came by `fieldnet pull`.
+    cells: dict[str, tuple[str, ...]] = Field(default_factory=dict)  # The nodes of each BSSID, where there are several.
+    busy: bool = False  # Short links lose beacons as long ones do.
 
 
 class Finding(Model):

@@ -5,9 +5,9 @@ A driver opens its device on first use and again after `close`, so making one ne
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, NamedTuple, Protocol
+from typing import TYPE_CHECKING, NamedTuple, Protocol, runtime_checkable
 
 if TYPE_CHECKING:
     import numpy as np
@@ -37,6 +37,7 @@ class Detector(Protocol):
 class Packet(NamedTuple):
     payload: bytes
     rssi_dbm: float | None = None
+    peer: Hashable | None = None  # Where its sender takes unicast, if it does.
 
 
 class Radio(Protocol):
@@ -49,6 +50,25 @@ class Radio(Protocol):
     def bssid(self) -> str | None: ...
 
     def close(self) -> None: ...
+
+
+class Letter(NamedTuple):
+    """A packet to this node alone."""
+
+    payload: bytes
+    peer: Hashable
+    age_s: float = 0.0  # Since it arrived.
+
+
+@runtime_checkable
+class Unicast(Protocol):
+    """A radio that has these too gets its links probed."""
+
+    def send_unicast(self, peer: Hashable, payload: bytes) -> None:
+        """Straight to that neighbour, whatever the routes say. A packet that cannot be sent is lost."""
+
+    def receive_unicast(self) -> Sequence[Letter]:
+        """What has come since the last call, without waiting."""
 
 
 class Fix(NamedTuple):

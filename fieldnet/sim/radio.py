@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
+from collections.abc import Callable
 from statistics import NormalDist
 
 import numpy as np
 
-from agent.drivers import Packet
+from agent.drivers import Letter, Packet
 from fieldnet.sim.world import Body, World
 
 SENSITIVITY_DBM = -88.0
@@ -16,6 +17,8 @@ FADING_DB = 1.0  # The spread of the level from packet to packet.
 MARGIN_DB = 2.6  # Of the mean level over the sensitivity, at the radio radius in the open: 99.5 % of packets arrive.
 NEAREST_SHARE = 0.01  # Of the radius. Nearer than this, the level rises no further.
 HOPELESS_DB = -5 * FADING_DB
+TRIES = 7  # Wi-Fi sends a unicast frame again until it is acknowledged. A broadcast goes once.
+TRY_S = 0.001
 
 
 def margin_db(distance_m: float, radio_m: float, exponent: float) -> float:
@@ -33,27 +36,44 @@ def delivery(distance_m: float, radio_m: float, exponent: float = 2.7) -> float:
 
 
 class Air:
-    """Carries each broadcast to the nodes that hear it."""
+    """Carries each broadcast to the nodes that hear it, and each unicast to the one that it is for."""
 
-    def __init__(self, world: World) -> None:
-        self._world = world
+    def __init__(self, world: World, clock: Callable[[], float] = lambda: 0.0) -> None:
+        self._world, self._clock = world, clock
         self._layout: list[Body] = []
         self._reach: dict[str, tuple[list[str], np.ndarray]] = {}
         self._fading = {node: world.rng("fading", node) for node in world.bodies}
         self._inboxes: defaultdict[str, list[Packet]] = defaultdict(list)
+        self._retrying = {node: world.rng("retrying", node) for node in world.bodies}
+        self._letters: defaultdict[str, list[tuple[bytes, str, float]]] = defaultdict(list)
 
     def broadcast(self, sender: str, payload: bytes) -> None:
-        listeners, margins_db = self._listeners(sender)
+        listeners, margins_db = self.reach(sender)
         faded_db = margins_db + self._fading[sender].normal(0, FADING_DB, len(listeners))
         for listener, level_db in zip(listeners, faded_db.tolist(), strict=True):
             if level_db > 0:
-                self._inboxes[listener].append(Packet(payload, round(SENSITIVITY_DBM + level_db)))
+                self._inboxes[listener].append(Packet(payload, round(SENSITIVITY_DBM + level_db), sender))
 
     def take(self, listener: str) -> list[Packet]:
         """The packets that have arrived since the last call."""
         return self._inboxes.pop(listener, [])
 
-    def _listeners(self, sender: str) -> tuple[list[str], np.ndarray]:
+    def unicast(self, sender: str, listener: str, payload: bytes) -> None:
+        listeners, margins_db = self.reach(sender)
+        if listener in listeners:
+            margin = margins_db[listeners.index(listener)]
+            for tries in range(1, TRIES + 1):
+                if margin + self._retrying[sender].normal(0, FADING_DB) > 0:
+                    self._letters[listener].append((payload, sender, self._clock() + tries * TRY_S))
+                    break
+
+    def take_letters(self, listener: str) -> list[Letter]:
+        """The unicasts that were sent since the last call. One that is still in the air has an age below zero."""
+        now = self._clock()
+        return [Letter(payload, sender, now - due_s) for payload, sender, due_s in self._letters.pop(listener, [])]
+
+    def reach(self, sender: str) -> tuple[list[str], np.ndarray]:
+        """The nodes that may hear a sender, and the mean level at each over its sensitivity."""
         layout = list(self._world.bodies.values())
         if layout != self._layout:
             self._layout, self._reach = layout, {}

@@ -12,7 +12,7 @@ from pathlib import Path
 
 import numpy as np
 
-from agent.messages import Health, Links, Overflow, Position, Sightings, Status
+from agent.messages import Health, Links, Overflow, Position, Probes, Sightings, Status
 from planner.errors import InputError
 from planner.plan import Plan
 from validation.evidence.prediction import Prediction
@@ -33,7 +33,7 @@ class Table:
         self.append = self._values.extend
 
     def __len__(self) -> int:
-        return len(self._rows) + len(self._values) // len(self._type)
+        return len(self._rows) + len(self._values) // len(self._type.names or ())
 
     @property
     def rows(self) -> np.ndarray:
@@ -54,6 +54,15 @@ class Diary:
     under_voltage: bool = False
     replayed: bool = False
     heartbeat_s: float = 0.0  # The latest interval between two health messages.
+    cell: tuple[float, str | None] = (-math.inf, None)  # The latest BSSID, after its time.
+    readings: int = 0
+    pulled: int = 0  # Readings that came by `fieldnet pull`.
+    greeted: bool = False  # It told of a contact with the collector.
+
+    @property
+    def only_pulled(self) -> bool:
+        """It never reached the broker while the collector listened."""
+        return 0 < self.readings <= self.pulled and not self.greeted
 
     @property
     def last_s(self) -> float:
@@ -94,6 +103,9 @@ class Evidence:
         self.labels: dict[str, int] = {}
         self.listens = Table("node start end sent heard")  # `heard` is how many rows of the next table are its own.
         self.heard = Table("sender received sent rssi", "f")
+        self.probings = Table("node time")  # The middle of each window of probes, even an empty one.
+        self.probes = Table("node time target answered sent rtt")
+        self.pauses: list[tuple[float, events.Break]] = []
         self.counts: Counter[str] = Counter()
         self.records = 0  # Grows with each addition.
         self._simulated = simulated
@@ -115,6 +127,7 @@ class Evidence:
                 self._admit(node, record)
 
     def _admit(self, node: int, reading: Reading) -> None:
+        self.diaries[node].readings += 1
         if isinstance(reading.body, Status):  # The label holds whenever it was sent.
             self.diaries[node].replayed |= reading.body.replayed
         if reading.time_s is None or isinstance(reading.body, Overflow):
@@ -125,13 +138,21 @@ class Evidence:
             self._add_reading(node, reading.time_s, reading)
 
     def _add_event(self, record: Event) -> None:
+        if record.kind == "collector.merge":
+            node, stored = self._number.get(str(record.data.get("node"))), record.data.get("stored")
+            if node is not None and isinstance(stored, int):
+                self.diaries[node].pulled += stored
         if record.kind not in events.KINDS:
             return
         try:
             event = events.parse_event({**record.data, "kind": record.kind})
             if isinstance(event, events.Taped) and event.node not in self._number:
                 raise ValueError("no such node")
-            self.survey.add(event, float(record.time_s))
+            if isinstance(event, events.Break):
+                # Whatever its date, it is no earlier than the readings that the log already held.
+                self.pauses.append((max(float(record.time_s), *(diary.last_s for diary in self.diaries)), event))
+            else:
+                self.survey.add(event, float(record.time_s))
         except (ValueError, TypeError):
             self.counts["malformed_event"] += 1
 
@@ -152,6 +173,10 @@ class Evidence:
             self._add_changes(node, time_s, reading.error_s, body)
         elif isinstance(body, Links):
             self._add_links(node, time_s, body)
+            if time_s >= diary.cell[0]:
+                diary.cell = time_s, body.bssid
+        elif isinstance(body, Probes):
+            self._add_probes(node, time_s - body.span_s / 2, body)
         elif isinstance(body, Health):
             self.pulses.append((node, time_s))
             diary.under_voltage |= bool(body.under_voltage)
@@ -162,6 +187,8 @@ class Evidence:
             self.fixes.append((node, time_s, body.lon, body.lat, body.error_m))
         elif isinstance(body, Status) and body.state == "stopped":
             diary.stopped_s = max(diary.stopped_s, time_s)
+        elif isinstance(body, Status):
+            diary.greeted |= not body.replayed  # A node that replays frames says so with no contact too.
 
     def _add_sightings(self, node: int, start_s: float, end_s: float, body: Sightings) -> None:
         self.looks.append((node, start_s, end_s, body.frames, body.blank))
@@ -190,6 +217,12 @@ class Evidence:
         self.listens.append((node, time_s - body.span_s, time_s, body.sent, kept))
         if body.rejected:
             self.counts["rejected_beacons"] += body.rejected
+
+    def _add_probes(self, node: int, time_s: float, body: Probes) -> None:
+        self.probings.append((node, time_s))
+        for name, answered, sent, rtt_ms in body.probed:
+            if (target := self._number.get(name, node)) != node:
+                self.probes.append((node, time_s, target, answered, sent, math.nan if rtt_ms is None else rtt_ms))
 
 
 def start_evidence(log: RunLog) -> Evidence:

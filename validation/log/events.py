@@ -86,11 +86,23 @@ class Taped(Model):
     error_m: float = Field(0.1, gt=0, le=100)
 
 
+class Paused(Model):
+    """Nodes are about to be switched off on purpose. The pause lasts until it is resumed, or until the next visit."""
+
+    kind: Literal["paused"] = "paused"
+    reason: str = Field("", max_length=500)
+
+
+class Resumed(Model):
+    kind: Literal["resumed"] = "resumed"
+
+
 Event = Survey | Placed | Lifted | Skipped | Track | Taped
-KINDS = frozenset({"survey", "placed", "lifted", "skipped", "track", "taped"})
-_EVENT: TypeAdapter[Event] = TypeAdapter(Annotated[Event, Field(discriminator="kind")])
+Break = Paused | Resumed
+KINDS = frozenset({"survey", "placed", "lifted", "skipped", "track", "taped", "paused", "resumed"})
+_EVENT: TypeAdapter[Event | Break] = TypeAdapter(Annotated[Event | Break, Field(discriminator="kind")])
 
 
-def parse_event(data: Any) -> Event:
+def parse_event(data: Any) -> Event | Break:
     """The inverse of `event.model_dump(mode="json")`; raises ValueError on anything else."""
     return _EVENT.validate_python(data)
