@@ -11,6 +11,7 @@ from agent.records import build
 from planner.errors import InputError
 from planner.plan import Plan
 from planner.request import Node
+from validation.log.cues import needs_drum
 
 DRIVERS = ("camera", "radio", "gps")
 _OURS = ("node", "broker", "state_dir")
@@ -30,6 +31,7 @@ def node_config(plan: Plan, node: Node, broker: str, *layers: Mapping[str, Any])
         camera = {"lens": "pinhole" if kind.fov_deg < 180 else "fisheye", "facing": "level", "fov_deg": kind.fov_deg}
     if node.heading_deg is not None:
         camera["heading_deg"] = node.heading_deg % 360
+    camera["drum"] = needs_drum(plan)
     planned = {"camera": camera, "gps": {} if plan.site.georef else False}
     sees = kind is not None and kind.name == plan.requirements.primary.name
     return settle_config(node.id, broker, planned, *layers, {} if sees else {"camera": False})

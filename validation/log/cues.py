@@ -1,4 +1,4 @@
-"""The cues of a visit with the drum: when it is to show white ("1") and when black ("0").
+"""The drum, a target for long range, and a visit's cues: when it is to show white ("1") and when black ("0").
 
 They are drawn once the drum is in place and never reach a node, so whatever else moves can follow them only by chance.
 """
@@ -12,11 +12,22 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     import numpy as np
 
+    from planner.plan import Plan
+
+DRUM_M = 0.5  # Its width and its height.
+LONGEST_MARKER_RANGE_M = 10.0  # Beyond it, the marker's tube is over 1 m wide.
+CHANCE = 0.05  # `Rule.chance` of new surveys. Less would save few stops, and make slow cameras ask for many redos.
 CUE_S = 3.0
 CUES = 10
 VISIT_S = CUES * CUE_S
 # Each is as likely as any other. About half of each is white, so that a camera with few frames still sees a change.
 SEQUENCES = tuple("".join(cues) for cues in itertools.product("01", repeat=CUES) if 4 <= cues.count("1") <= 6)
+
+
+def needs_drum(plan: Plan) -> bool:
+    """Whether a marker for the plan's radius is too large to carry."""
+    camera = plan.requirements.primary
+    return camera.line_of_sight and camera.sense_m > LONGEST_MARKER_RANGE_M
 
 
 def draw_cues(rng: np.random.Generator | None = None) -> str:

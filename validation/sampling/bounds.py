@@ -16,7 +16,7 @@ import numpy as np
 from scipy.special import bdtr, betaincinv
 
 from validation.log.events import MAX_CHECKPOINTS, Rule
-from validation.sampling.sequential import Wald, wald
+from validation.sampling.sequential import Wald, as_read, read_share, wald
 
 FIRST_ROUND_SHARE_OF_FAIL_RISK = 0.8
 
@@ -46,7 +46,7 @@ def first_round(rule: Rule) -> tuple[int, float]:
     """The misses that the first round allows (-1 if it cannot pass), and the risk that it is given."""
     if rule.promised_share <= rule.acceptance:
         return -1, 0.0
-    risk = 1 - rule.confidence
+    risk, rule = 1 - rule.confidence, as_read(rule)
     used = bdtr(np.arange(rule.sample_size), rule.sample_size, 1 - rule.acceptance / rule.promised_share)
     allowed = int(np.count_nonzero(used < risk)) - 1
     # A hundredth of the spare risk keeps a clean first round clear of a tie in floating point.
@@ -94,6 +94,10 @@ def bounds(rule: Rule, covered: Sequence[bool | None]) -> Bounds:
     None is a checkpoint with no result. It counts as missed in the lower bound and as covered in the upper, so
     leaving one out can never help. The lower bound also charges each prefix with the misses found beyond it.
     """
+    if rule.chance:
+        read = bounds(as_read(rule), covered)
+        lower = rule.acceptance + (read.lower - as_read(rule).acceptance) / (1 - rule.chance)
+        return Bounds(max(lower, 0.0), read.upper)
     results = [*covered, *[None] * (rule.sample_size - len(covered))]
     sizes, first = np.arange(1, len(results) + 1), rule.sample_size - 1
     missed = np.cumsum([result is False for result in results])
@@ -116,6 +120,7 @@ def checkpoints_to_add(rule: Rule, covered: Sequence[bool | None], acceptance: f
 
     None if too many, or if Wald's test has ended because more were missed than its last chance allows.
     """
+    rule, acceptance = as_read(rule), read_share(rule, acceptance)
     undrawn = max(0, rule.sample_size - len(covered))
     if bounds(rule, [*covered, *[True] * undrawn]).lower >= acceptance:
         return undrawn

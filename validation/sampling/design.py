@@ -16,9 +16,10 @@ from planner.plan import Plan
 from planner.support.schema import parse
 from planner.support.shapes import Floats
 from validation.evidence.prediction import Prediction
+from validation.log.cues import CHANCE
 from validation.log.events import MAX_CHECKPOINTS, Checkpoint, CheckpointKind, Rule, Survey
 from validation.sampling.bounds import sample_size
-from validation.sampling.sequential import wald
+from validation.sampling.sequential import as_read, wald
 
 ACCEPTANCE = 0.95
 LONGEST_DEFAULT_SAMPLE = 500
@@ -46,15 +47,19 @@ def design_survey(
     weak: int | None = None,
     required: Iterable[Place] = (),
     prediction: Prediction | None = None,
+    target: str = "marker",
 ) -> Survey:
     """The rule and the checkpoints, in the order drawn. They may be walked in any order.
 
     The test is Wald's, and the first round is the smallest that passes it. `misses` or `size` asks instead for a test
     that stakes nearly all on one round: the smallest that passes with so many misses, or one of that size.
     `required` places are a name, x and y each. `prediction` saves working out the plan's again.
+    With the "drum" as `target`, the test allows for chance sightings.
     """
     prediction = prediction or Prediction(plan)
-    rule = make_rule(prediction, seed=seed, acceptance=acceptance, confidence=confidence, misses=misses, size=size)
+    rule = make_rule(
+        prediction, seed=seed, acceptance=acceptance, confidence=confidence, misses=misses, size=size, target=target
+    )
     if weak is not None and not 0 <= weak <= 500:
         raise InputError(f"{weak} weak places is out of range", "Ask for 0 to 500")
     sample = prediction.promised_points(rule.sample_size, [rule.seed, 0])
@@ -86,12 +91,14 @@ def make_rule(
     confidence: float = 0.95,
     misses: int | None = None,
     size: int | None = None,
+    target: str = "marker",
 ) -> Rule:
     promised = prediction.check.covered_share
     if acceptance is None:
         acceptance = default_acceptance(prediction.plan, promised)
     asked = {"acceptance": acceptance, "confidence": confidence, "promised_share": promised, "seed": seed}
-    rule = parse(Rule, asked | {"sample_size": 1 if size is None else size})
+    carried = {"target": target, "chance": CHANCE if target == "drum" else 0.0}
+    rule = parse(Rule, asked | carried | {"sample_size": 1 if size is None else size})
     if misses is None and size is None and (test := wald(sequential := rule.model_copy(update={"test": "wald"}))):
         return sequential.model_copy(update={"sample_size": min([*test.sizes, LONGEST_DEFAULT_SAMPLE])})
     misses = misses or 0
@@ -102,7 +109,7 @@ def make_rule(
     if promised <= acceptance:  # No survey can pass. This one still measures what the plan does cover.
         size = sample_size(ACCEPTANCE, confidence, misses)
     else:
-        size = sample_size(acceptance, confidence, misses, promised)
+        size = sample_size(as_read(rule).acceptance, confidence, misses, promised)
     if size is None or (size > LONGEST_DEFAULT_SAMPLE and not misses):
         size = LONGEST_DEFAULT_SAMPLE
     return rule.model_copy(update={"sample_size": size})

@@ -44,6 +44,16 @@ class Wald:
         return any(size <= len(against) and against[size - 1] <= misses for misses, size in enumerate(self.sizes))
 
 
+def as_read(rule: Rule) -> Rule:
+    """The rule for the share that reads as covered, which chance sightings may add to. It has no chance of its own."""
+    return rule.model_copy(update={"acceptance": read_share(rule, rule.acceptance), "chance": 0.0})
+
+
+def read_share(rule: Rule, share: float) -> float:
+    """The most of the ground that reads as covered when this share truly is."""
+    return share + rule.chance * (rule.promised_share - share)
+
+
 def wald(rule: Rule) -> Wald | None:
     """None if the rule is of another kind, or its plan promises no more than the level.
 
@@ -52,7 +62,7 @@ def wald(rule: Rule) -> Wald | None:
     """
     if rule.test != "wald" or rule.promised_share <= rule.acceptance:
         return None
-    return _calibrated(min(1 - rule.acceptance / rule.promised_share, 1 - 1e-9), 1 - rule.confidence)
+    return _calibrated(min(1 - as_read(rule).acceptance / rule.promised_share, 1 - 1e-9), 1 - rule.confidence)
 
 
 def _weights(rate: float, other_rate: float) -> tuple[float, float]:
