@@ -88,6 +88,11 @@ class Laptop(Box):
         variables = [f"FIELDNET_SUDO_PASSWORD={SUDO_PASSWORD}", f"PYTHONPATH={ROOT}"]
         return ["env", *variables, sys.executable, "-m", "fieldnet", *arguments]
 
+    def use_playbook(self, text):
+        """On this laptop alone, `provision` runs this in place of the playbook, which would change the machine."""
+        (self._desk.parent / "site.yml").write_text(text)
+        self.sh(f"mount --bind {self._desk.parent}/site.yml {ROOT}/ansible/site.yml")
+
     def fieldnet(self, *arguments, code=0):
         """What the command prints with --json."""
         command = self.inside(*self.command(*arguments, "--json"), folder=self._desk)
