@@ -36,6 +36,8 @@ FindingKind = Literal[
     "misplaced",
     "swapped",
     "turned",
+    "mirrored",
+    "tilted",
     "obstacle",
     "radio",
     "sense",
@@ -96,6 +98,15 @@ class Stop(Model):
     sightings: tuple[Sighting, ...] = ()
     located: Position | None = None
     locate_error_m: float | None = None
+    redo: bool = True  # False if it is unmeasured and another visit would not change that.
+
+
+class Look(Model):
+    """A place at which one more stop would settle a doubt about a camera or a sight line."""
+
+    x: float
+    y: float
+    note: str
 
 
 class Coverage(Model):
@@ -133,7 +144,7 @@ class NodeResult(Model):
     position: Position | None = None
     offset_m: float | None = None  # From the planned place.
     misplaced: bool = False  # By more than its error and the plan's tolerance explain.
-    heading_offset_deg: float | None = None  # Added to its bearings, where the sightings showed the need.
+    heading_offset_deg: float | None = None  # Added to its bearings, once any mirroring is undone.
     uptime: float | None = None  # The share of the run in which it reported.
     reboots: int = 0
     hops: int | None = None  # To the base station.
@@ -199,6 +210,7 @@ class Finding(Model):
     radius_m: float | None = None  # radio, sense: a radius that the evidence supports.
     position: Position | None = None  # misplaced: where the node stands.
     area: Shape | None = None  # obstacle: where it may stand.
+    firm: bool = True  # If not, chance may yet explain it, and a repair does not act on it.
 
 
 class Locating(Model):
@@ -236,6 +248,7 @@ class Report(Model):
     method: tuple[str, ...]  # Paragraphs.
     inputs: tuple[InputHash, ...]
     plan: Plan
+    second_looks: tuple[Look, ...] = ()  # `survey add` makes weak places of them.
 
     @property
     def exit_code(self) -> int:
