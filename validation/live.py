@@ -27,12 +27,17 @@ class NodeStatus:
 
 
 class LiveRun:
-    """It judges exactly as `validate` would at the last `refresh`. Threads must take turns with it."""
+    """It judges exactly as `validate` would at the last `refresh`. Threads must take turns with it.
 
-    def __init__(self, run: str | Path) -> None:
+    A `blind` one is for the surveyor, whose next move must not depend on what cameras saw in a visit that has decided
+    nothing: one that still goes on, or one that was too short and can be redone.
+    """
+
+    def __init__(self, run: str | Path, blind: bool = False) -> None:
         self.log = RunLog(run)
         self.evidence, self._reader = start_evidence(self.log), self.log.reader()
         self.plan = self.evidence.plan
+        self.evidence.survey.blind = blind
         self._latest = self.evidence.records, Analysis(self.evidence)
         self.refresh()
 
@@ -53,7 +58,12 @@ class LiveRun:
         return Survey(rule=survey.rule, checkpoints=tuple(survey.checkpoints.values())) if survey.rule else None
 
     def stops(self) -> tuple[Stop, ...]:
-        return self._analysis.stops
+        if not self.evidence.survey.blind:
+            return self._analysis.stops
+        unseen = {"seen_by": (), "sightings": ()}
+        return tuple(
+            stop.model_copy(update=unseen) if stop.state == "unmeasured" else stop for stop in self._analysis.stops
+        )
 
     def stop(self, checkpoint: str) -> Stop:
         """Raises KeyError for an unknown checkpoint. While its marker stands, a miss may yet become covered."""

@@ -35,7 +35,7 @@ app.add_typer(group, name="survey")
 
 RunArgument = Annotated[Path, typer.Argument(help="The run's folder.")]
 MarkerOption = Annotated[int, typer.Option(min=0, max=9999, help="The id of the carried marker.")]
-PatienceOption = Annotated[float, typer.Option(min=1, max=3600, help="Seconds to wait when too few cameras see it.")]
+PatienceOption = Annotated[float, typer.Option(min=1, max=3600, help="How long the marker stands at each stop.")]
 RequireOption = Annotated[
     list[str] | None, typer.Option(metavar="NAME=X,Y", help="A place that must be covered, in site metres. Repeatable.")
 ]
@@ -192,7 +192,7 @@ def place(
         list[str] | None, typer.Argument(help="[the next stop; with --each, all that are left]")
     ] = None,
     each: Annotated[bool, typer.Option("--each", help="Each stop has its own marker, and all stand at once.")] = False,
-    wait: Annotated[bool, typer.Option("--wait", help="Show who sees the markers, then end the visit.")] = False,
+    wait: Annotated[bool, typer.Option("--wait", help="Wait until the visit is over, and show its result.")] = False,
     marker: MarkerOption = 0,
     patience: PatienceOption = 30,
     as_json: JsonFlag = False,
@@ -206,9 +206,9 @@ def place(
     if not names:
         raise InputError("no stop is left", "Name one to redo it, or run `fieldnet survey add`")
     if each:
-        surveyor.lay_out(names)
+        surveyor.lay_out(names, patience)
     elif len(names) == 1:
-        surveyor.place(names[0])
+        surveyor.place(names[0], patience)
     else:
         raise InputError("one marker cannot stand at several stops", "Name one stop, or give --each")
     for caution in surveyor.cautions():

@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from fieldnet.survey.route import Step
-from fieldnet.survey.session import PATIENCE_S, Progress, Surveyor
+from fieldnet.survey.session import PATIENCE_S, Surveyor
 from planner.errors import InputError
 from validation.render.layers import failed_viewers
 from validation.render.words import listed
@@ -98,7 +98,7 @@ class Guide:
         surveyor = self.surveyor
         if step and word in ("", "here"):
             self._last = step.checkpoint.id
-            surveyor.place(self._last)
+            surveyor.place(self._last, self.patience_s)
             self.observe([self._last])
         elif step and word in ("s", "skip"):
             surveyor.skip(step.checkpoint.id, rest)
@@ -117,12 +117,12 @@ class Guide:
             self.say(ANSWERS)
 
     def observe(self, checkpoints: Sequence[str]) -> None:
-        """Show who sees the markers at these stops until all have settled. They are then lifted, also on Ctrl-C."""
-        surveyor, shown = self.surveyor, ""
+        """Wait out the visits to these stops, and then show who saw the markers. Ctrl-C lifts them too."""
+        surveyor = self.surveyor
+        which = "marker" if len(checkpoints) == 1 else "markers"
+        self.say(f"  Leave the {which} standing for {self.patience_s:g} s, and step out of the way.")
         try:
             while standing := [progress for name in checkpoints if (progress := surveyor.progress(name))]:
-                if (line := _live_line(standing)) != shown:
-                    self.say(f"  {standing[0].waited_s:3.0f} s  {(shown := line)}")
                 if all(progress.settled(self.patience_s) for progress in standing):
                     break
                 self.pause(1.0)
@@ -132,13 +132,3 @@ class Guide:
         stops = {stop.checkpoint.id: stop for stop in surveyor.live.stops()}
         for name in checkpoints:
             self.say(stop_text(stops[name]))
-
-
-def _live_line(standing: Sequence[Progress]) -> str:
-    if len(standing) > 1:
-        enough = sum(len(each.viewers) >= each.stop.checkpoint.need for each in standing)
-        return f"{enough} of {len(standing)} markers are seen by enough cameras"
-    (only,) = standing
-    unsure = sorted(only.frames.keys() - set(only.viewers))
-    line = f"Needs {only.stop.checkpoint.need}, seen by {_named(only.viewers)}"
-    return line + f" (glimpsed by {listed(unsure)})" * bool(unsure)

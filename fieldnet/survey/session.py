@@ -25,13 +25,12 @@ from validation.render.words import listed
 from validation.report import Stop
 from validation.sampling.design import Place, design_survey, extend_survey
 
-PATIENCE_S = 30.0  # How long a marker stands when too few cameras see it.
-LINGER_S = 10.0  # How long it stands when enough do, but not all that should: the diagnosis needs to know which.
+PATIENCE_S = 30.0  # How long a marker stands. At 0.3 frames a second that is nine, and a passer-by has moved on.
 
 
 @dataclass(frozen=True)
 class Progress:
-    """A marker that stands at a checkpoint now."""
+    """A marker that stands at a checkpoint now. Show the surveyor only the time: a count invites a nudge."""
 
     stop: Stop
     frames: dict[str, int]  # In which each node has seen it during this visit.
@@ -44,10 +43,8 @@ class Progress:
         return sorted(node for node, count in self.frames.items() if count >= MIN_FRAMES and node not in refused)
 
     def settled(self, patience_s: float = PATIENCE_S) -> bool:
-        """Whether waiting longer would tell nothing more."""
-        enough = len(self.viewers) >= self.stop.checkpoint.need and self.stop.state in ("covered", "disputed")
-        complete = set(self.viewers) >= set(self.stop.predicted_viewers) or self.waited_s >= LINGER_S
-        return (enough and complete) or self.waited_s >= patience_s
+        """Whether the visit is over. If it ended sooner once enough cameras saw it, going on would betray a miss."""
+        return self.waited_s >= patience_s
 
 
 def ensure_run(run: Path, plan: Plan) -> None:
@@ -62,7 +59,7 @@ class Surveyor:
     """`marker` is the id of the carried marker. Call `refresh` to take in what others have logged since."""
 
     def __init__(self, run: str | Path, marker: int = 0, clock: Callable[[], float] = time.time) -> None:
-        self.live = LiveRun(run)
+        self.live = LiveRun(run, blind=True)
         self.log = self.live.log
         self.marker, self.clock = marker, clock
         self.refresh = self.live.refresh
@@ -165,13 +162,13 @@ class Surveyor:
     def write_route(self) -> list[Path]:
         return write_route(self.live.plan, self.route, self.log.folder, simulated=self.log.header.simulated)
 
-    def place(self, checkpoint: str) -> None:
-        """The carried marker now stands there."""
+    def place(self, checkpoint: str, stay_s: float | None = None) -> None:
+        """The carried marker now stands there. The visit lasts until it is lifted, and at most `stay_s`."""
         step = self.step(checkpoint)
-        self.record([parse(events.Placed, {"checkpoint": checkpoint, "marker": self.marker})])
+        self.record([parse(events.Placed, {"checkpoint": checkpoint, "marker": self.marker, "stay_s": stay_s})])
         self._after, self._chosen = step.number, None
 
-    def lay_out(self, checkpoints: Sequence[str]) -> None:
+    def lay_out(self, checkpoints: Sequence[str], stay_s: float | None = None) -> None:
         """Each of them now has its own marker standing on it."""
         markers = {name: self.step(name).checkpoint.marker for name in checkpoints}
         standing = self.live.open_visits() | markers
@@ -181,7 +178,7 @@ class Surveyor:
                 f"one marker id cannot stand at two stops at once ({listed(shared, 4)})",
                 "Lift those that stand, or lay out the stops in batches by naming them",
             )
-        self.record(events.Placed(checkpoint=name, marker=marker) for name, marker in markers.items())
+        self.record(events.Placed(checkpoint=name, marker=marker, stay_s=stay_s) for name, marker in markers.items())
 
     def lift(self, checkpoints: Sequence[str]) -> None:
         for name in checkpoints:

@@ -37,7 +37,9 @@ def add_track(
     track = _read(path, evidence.plan, span_s, surveyor.marker, offset_s, error_m)
     trial.add(track, 0)
     if not (stays := trial.visits()):
-        advice = f"Stand still for 30 s within {metres(track.error_m)} of each stop"
+        advice = (
+            f"Stand still for 30 s within {metres(track.error_m)} of each stop, and have the receiver log every second"
+        )
         raise InputError("the track stays at no checkpoint", advice, path=path)
     first_s, last_s = track.fixes[0][0], track.fixes[-1][0]
     tracked = [visit for visit in evidence.survey.visits() if visit.error_m and visit.marker == track.marker]

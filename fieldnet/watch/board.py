@@ -75,7 +75,7 @@ class Board:
                 surveyor.skip(name, press.reason)
                 self._last = name
             elif press.action == "place" and surveyor.carried_at() != name:
-                surveyor.place(name)
+                surveyor.place(name, self._patience_s)
                 self._placed = self._last = name
             elif press.action == "lift" and name in surveyor.live.open_visits():
                 surveyor.lift([name])
@@ -114,6 +114,7 @@ class Board:
             "step": step,
             "warnings": surveyor.cautions(step),
             "progress": here and surveyor.progress(here),
+            "stay_s": self._patience_s,
             "stops": {stop.checkpoint.id: stop for stop in stops},
             "last": self._last and (live.stop(self._last), stop_text(live.stop(self._last))),
             "standing": started and standing_text(stops, coverage),

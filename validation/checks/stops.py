@@ -82,6 +82,8 @@ class StopJudge:
         state, reason = (attempt.state, attempt.reason) if attempt else ("pending", "")
         if checkpoint.kind == "random" and len({attempt.state for attempt in telling}) > 1:
             state, reason = "disputed", "One visit was a miss and another was not. A redo cannot undo a random miss."
+        elif checkpoint.kind == "random" and state == "covered" and self._gained_by_redo(checkpoint, attempts):
+            state, reason = "disputed", "It needs a camera that looked during an earlier visit and saw nothing."
         skipped_s, excuse = self._survey.skips.get(checkpoint.id, (-math.inf, ""))
         if excuse and state not in ("missed", "disputed"):
             last = attempts[-1] if attempts and state != "covered" else attempt
@@ -98,6 +100,15 @@ class StopJudge:
             sightings=sightings,
         )
         return Judged(stop, attempt)
+
+    def _gained_by_redo(self, checkpoint: Checkpoint, attempts: Sequence[Attempt]) -> bool:
+        """A void visit may have shown which camera fails. Its redo fills the gaps, but gives that one no second try."""
+        first = next(number for number, attempt in enumerate(attempts) if attempt.state == "covered")
+        failed = set[str]()
+        for attempt in attempts[:first]:
+            looked = set(np.flatnonzero(self._observations.looked[attempt.visit] >= MIN_FRAMES).tolist())
+            failed |= {self._prediction.ids[node] for node in looked - {each.node for each in attempt.glimpses}}
+        return sum(each.counted and each.node not in failed for each in attempts[first].sightings) < checkpoint.need
 
     def _attempt(self, checkpoint: Checkpoint, viewers: np.ndarray, visit: int) -> Attempt:
         """A miss needs evidence too: it is one only if the cameras still in doubt could not make up the need."""

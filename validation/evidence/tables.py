@@ -93,6 +93,7 @@ class Evidence:
         self.prediction = prediction or Prediction(plan)
         self.survey = SurveyLog(self.prediction.sense_m, plan.site.obstacles)
         self.diaries = [Diary() for _ in plan.nodes]
+        self.survey.now_s = self.last_s
         self.looks = Table("node start end frames blank")
         self.marks = Table("node start end marker frames bearing size spread")
         self.things = Table("node start end label frames bearing size")
@@ -115,6 +116,10 @@ class Evidence:
     def simulated(self) -> bool:
         """Frames replayed from files are no more a measurement of this site than rendered ones."""
         return self._simulated or any(diary.replayed for diary in self.diaries)
+
+    def last_s(self) -> float:
+        """The time of the latest reading."""
+        return max((diary.last_s for diary in self.diaries), default=-math.inf)
 
     def add(self, records: Iterable[Reading | Event]) -> None:
         for record in records:

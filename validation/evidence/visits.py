@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 import shapely
 from shapely.geometry.base import BaseGeometry
 
+from validation.evidence.stays import stays
 from validation.log.events import (
     MAX_CHECKPOINTS,
     Checkpoint,
@@ -23,15 +25,12 @@ from validation.log.events import (
     Track,
 )
 
-SHORTEST_STAY_S = 10.0
 FARTHEST_STAY = 0.15  # From a checkpoint, as a share of the sensing radius, however rough the track.
-SLOWEST_WALK_M_S = 0.8  # Someone who only walks through a checkpoint's circle has not visited it.
-LONGEST_TRACK_GAP_S = 120.0  # Phones record few fixes while they stand still.
 
 
 @dataclass
 class Visit:
-    """`end_s` is infinite while the marker stands. `error_m` is set where a track gave the marker's place."""
+    """`end_s` is infinite while a marker stands for no set time. `error_m` is set where a track gave the place."""
 
     checkpoint: str
     marker: int
@@ -54,6 +53,8 @@ class SurveyLog:
         self.taped: dict[str, Taped] = {}
         self.open: dict[str, Visit] = {}
         self.unlisted: set[str] = set()  # Stops that were visited, but that no survey lists.
+        self.now_s: Callable[[], float] = lambda: math.inf  # How far the nodes' reports reach.
+        self.blind = False  # Leave out also the open visits that have no set time.
         self._placed: list[Visit] = []
         self._tracks: defaultdict[int, list[Track]] = defaultdict(list)
         self._meaning: dict[str, str] = {}  # What each id means in the latest survey that used it.
@@ -96,39 +97,41 @@ class SurveyLog:
         at = self.checkpoints[self._meaning[event.checkpoint]]
         marker = event.marker if isinstance(event, Placed) else None
         for name in [name for name, visit in self.open.items() if name == at.id or visit.marker == marker]:
-            self.open.pop(name).end_s = time_s
+            ended = self.open.pop(name)
+            ended.end_s = min(ended.end_s, time_s)
         if isinstance(event, Placed):
-            self.open[at.id] = Visit(at.id, event.marker, time_s, math.inf, at.x, at.y)
+            self.open[at.id] = Visit(at.id, event.marker, time_s, time_s + (event.stay_s or math.inf), at.x, at.y)
             self._placed.append(self.open[at.id])
         elif isinstance(event, Skipped):
             self.skips[at.id] = time_s, event.reason
 
     def visits(self) -> list[Visit]:
-        """In order of time."""
-        visits = list(self._placed)
+        """In order of time. One whose set time has not run out is left out, so that no report shows its count."""
+        now_s = self.now_s() if self.open else math.inf
+        going_on = {
+            id(visit) for visit in self.open.values() if visit.end_s > now_s and (self.blind or visit.end_s < math.inf)
+        }
+        visits = [visit for visit in self._placed if id(visit) not in going_on]
         for marker, parts in self._tracks.items():
             fixes = np.unique(np.array([fix for part in parts for fix in part.fixes]).reshape(-1, 3), axis=0)
             error_m = min(max(part.error_m for part in parts), self._farthest_m)
             for checkpoint in self.checkpoints.values():
-                stays = _stays(checkpoint, marker, fixes, error_m)
-                visits += [stay for stay in stays if not self._is_walled_off(stay, checkpoint)]
+                for found in stays((checkpoint.x, checkpoint.y), fixes, error_m):
+                    stay = Visit(checkpoint.id, marker, *found, error_m)
+                    if not self._is_walled_off(stay, checkpoint) and not self._is_declared(stay):
+                        visits.append(stay)
         return sorted(visits, key=lambda visit: visit.start_s)
+
+    def _is_declared(self, stay: Visit) -> bool:
+        """Where the surveyor said when the marker stood, a track must not add the time spent finding the place."""
+        return any(
+            (visit.checkpoint, visit.marker) == (stay.checkpoint, stay.marker)
+            and visit.start_s <= stay.end_s
+            and stay.start_s <= visit.end_s
+            for visit in self._placed
+        )
 
     def _is_walled_off(self, stay: Visit, checkpoint: Checkpoint) -> bool:
         """Other cameras see the far side of a wall. A stay that seems to be inside the wall is the track's error."""
         between = shapely.LineString([(stay.x, stay.y), (checkpoint.x, checkpoint.y)])
         return self._obstacles.intersects(between) and not shapely.intersects_xy(self._obstacles, stay.x, stay.y)
-
-
-def _stays(checkpoint: Checkpoint, marker: int, fixes: np.ndarray, error_m: float) -> list[Visit]:
-    """The times that a track stayed at a checkpoint. Fixes may stray to twice the error without ending a stay."""
-    off_m = np.hypot(fixes[:, 1] - checkpoint.x, fixes[:, 2] - checkpoint.y)
-    near = np.flatnonzero(off_m <= 2 * error_m)
-    breaks = (np.diff(near) > 1) | (np.diff(fixes[near, 0]) > LONGEST_TRACK_GAP_S)
-    visits = []
-    for run in np.split(near, np.flatnonzero(breaks) + 1):
-        stay = fixes[run[off_m[run] <= error_m]]
-        if len(stay) and stay[-1, 0] - stay[0, 0] >= max(SHORTEST_STAY_S, 2 * error_m / SLOWEST_WALK_M_S):
-            x, y = np.median(stay[:, 1:], axis=0).tolist()
-            visits.append(Visit(checkpoint.id, marker, float(stay[0, 0]), float(stay[-1, 0]), x, y, error_m))
-    return visits

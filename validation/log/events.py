@@ -54,6 +54,7 @@ class Placed(Model):
     checkpoint: Name
     marker: MarkerId
     cues: str = Field("", max_length=64)  # What the surveyor was told to show with the drum.
+    stay_s: float | None = Field(None, gt=0)  # The visit ends by itself after this long.
 
 
 class Lifted(Model):

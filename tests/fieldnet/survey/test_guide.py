@@ -27,7 +27,7 @@ def test_a_guided_walk_shows_who_sees_the_marker_and_ends_in_a_pass(tmp_path):
     with running(tmp_path, acceptance=0.5, weak=1) as (fleet, surveyor):
         said = walk(fleet, surveyor, [""] * 20)
         fleet.advance(20)
-    assert said.count(f"s  Needs 3, seen by 3: {', '.join(CAMERAS)}") == 6
+    assert said.count(f"covered. Needs 3, seen by 3: {', '.join(CAMERAS)}") == 6
     assert said.count("No camera has seen marker 0 yet") == 1
     assert "No stop is left. 6 stops: 6 covered. At least" in said
     assert judge_run(tmp_path).verdict == "pass"

@@ -20,8 +20,8 @@ def test_a_survey_from_the_page(page, tmp_path):
 
             carry(fleet, first)
             here.click()
-            expect(page.locator(".chips")).to_contain_text(f"{SCRIPT}: not yet")
-            fleet.advance(4)
+            expect(card).to_contain_text("8 s to go")
+            fleet.advance(8)
             expect(page.locator(".result")).to_contain_text(f"covered. Needs 3, seen by 3: {SCRIPT}, {FORMULA}")
             expect(page.locator(".canvas use[href='#covered']")).to_have_count(1)
             expect(page.locator("#links .state.good")).to_have_count(3)

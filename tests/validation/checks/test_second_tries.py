@@ -1,0 +1,63 @@
+"""What a surveyor cannot gain by looking at a visit's count before it is decided."""
+
+import pytest
+import shapely
+
+from tests.validation.field import Field, by_id, layout
+from validation.log.events import Lifted, Placed, Track
+
+
+def yard():
+    field = Field(layout([(2, 2), (18, 2)], k=2, size=(20, 20))).beacon()
+    return field, field.design(weak=0)[0]
+
+
+def state(field, checkpoint):
+    return by_id(field.analysis().stops)[checkpoint.id].state
+
+
+@pytest.mark.parametrize(("frames", "redone"), [(2, "covered"), (3, "disputed")])
+def test_a_camera_that_looked_in_vain_gets_no_second_try(frames, redone):
+    field = Field(layout([(2, 2), (18, 2)], size=(20, 20))).beacon()
+    stop = field.design(weak=0)[0]
+    field.hidden, field.mute = shapely.box(0, 0, 20, 20), {"n1"}
+    field.now += 1
+    field.visit(stop, frames)
+    assert state(field, stop) == "unmeasured"
+    field.hidden = shapely.Polygon()
+    field.visit(stop)
+    assert state(field, stop) == redone
+
+
+def test_a_redo_fills_in_for_a_camera_that_was_not_looking():
+    field, stop = yard()
+    field.mute = {"n1"}
+    field.visit(stop)
+    field.mute = set()
+    field.visit(stop)
+    assert state(field, stop) == "covered"
+
+
+def test_a_visit_is_not_judged_before_its_time_is_up_and_nothing_later_counts():
+    field, stop = yard()
+    field.event(Placed(checkpoint=stop.id, marker=0, stay_s=10))
+    for _ in range(4):
+        field.look({})
+    assert state(field, stop) == "pending"
+    field.look({})
+    assert state(field, stop) == "missed"
+    field.look({0: (stop.x, stop.y)})
+    field.event(Lifted(checkpoint=stop.id))
+    assert state(field, stop) == "missed"
+
+
+def test_a_track_adds_no_time_before_the_marker_was_declared_in_place():
+    field, stop = yard()
+    began_s = field.now
+    for _ in range(8):
+        field.look({0: (stop.x, stop.y)})
+    field.event(Placed(checkpoint=stop.id, marker=0))
+    field.look({}, frames=10)
+    field.event(Lifted(checkpoint=stop.id))
+    field.event(Track(marker=0, fixes=tuple((began_s + n, stop.x, stop.y) for n in range(19)), error_m=0.5))
+    assert state(field, stop) == "missed"
