@@ -33,6 +33,7 @@ class Marker(NamedTuple):
     bearing_deg: Angle
     size_deg: Angle  # The apparent length of a side.
     spread_deg: Angle = 0.0  # The furthest that one frame's bearing lay from `bearing_deg`.
+    elevation_deg: Annotated[float, Within(-90, 90)] | None = None  # Above the horizon, as the camera has it.
 
 
 class Thing(NamedTuple):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -9,7 +10,7 @@ import numpy as np
 
 from validation.evidence.beacons import Beacons
 from validation.evidence.period import Period
-from validation.evidence.sightings import MIN_FRAMES, Observations, groups
+from validation.evidence.sightings import MIN_FRAMES, Glimpse, Observations, groups
 from validation.evidence.tables import Diary, Evidence
 from validation.report import Criterion, NodeState
 from validation.words import count, some
@@ -30,11 +31,15 @@ class Condition:
     view: View = "clear"
 
 
-def conditions(evidence: Evidence, beacons: Beacons, period: Period | None) -> list[Condition]:
+def conditions(
+    evidence: Evidence, beacons: Beacons, period: Period | None, glimpses: Sequence[Glimpse] = ()
+) -> list[Condition]:
+    """A camera has seen a marker if it did so anywhere on the walk, or saw the drum in one of `glimpses`."""
     if period is None:
         return [Condition("silent", ("It has sent nothing.",)) for _ in evidence.diaries]
     looks, marks, nodes = evidence.looks.rows, evidence.marks.rows, len(evidence.diaries)
     marker_frames = np.bincount(marks["node"].astype(int), marks["frames"], nodes)
+    marker_frames[[glimpse.node for glimpse in glimpses if glimpse.enough]] = MIN_FRAMES
     own = dict(groups(looks["node"]))
     recent = looks["end"] >= period.end_s - period.patience_s
     daylight = looks["blank"][recent].sum() < 0.5 * looks["frames"][recent].sum()

@@ -95,7 +95,7 @@ class Evidence:
         self.diaries = [Diary() for _ in plan.nodes]
         self.survey.now_s = self.last_s
         self.looks = Table("node start end frames blank")
-        self.marks = Table("node start end marker frames bearing size spread")
+        self.marks = Table("node start end marker frames bearing size spread elevation")
         self.things = Table("node start end label frames bearing size")
         self.changes = Table("node time error gap crowded first spots")  # Which rows of the next table are its own.
         self.spots = Table("bearing elevation levels", "f")
@@ -198,9 +198,8 @@ class Evidence:
     def _add_sightings(self, node: int, start_s: float, end_s: float, body: Sightings) -> None:
         self.looks.append((node, start_s, end_s, body.frames, body.blank))
         for marker in body.markers:
-            self.marks.append(
-                (node, start_s, end_s, marker.id, marker.frames, marker.bearing_deg, marker.size_deg, marker.spread_deg)
-            )
+            elevation_deg = math.nan if marker.elevation_deg is None else marker.elevation_deg
+            self.marks.append((node, start_s, end_s, *marker[:5], elevation_deg))
         for thing in body.things:
             label = self.labels.setdefault(thing.label, len(self.labels))
             self.things.append((node, start_s, end_s, label, thing.frames, thing.bearing_deg, thing.size_deg))

@@ -18,6 +18,7 @@ from planner.support.shapes import Floats
 from validation.evidence.prediction import Prediction
 from validation.log.cues import CHANCE
 from validation.log.events import MAX_CHECKPOINTS, Checkpoint, CheckpointKind, Rule, Survey
+from validation.report import Look
 from validation.sampling.bounds import sample_size
 from validation.sampling.sequential import as_read, wald
 
@@ -70,15 +71,23 @@ def design_survey(
 
 
 def extend_survey(
-    plan: Plan, survey: Survey, more: int = 0, required: Iterable[Place] = (), prediction: Prediction | None = None
+    plan: Plan,
+    survey: Survey,
+    more: int = 0,
+    required: Iterable[Place] = (),
+    prediction: Prediction | None = None,
+    looks: Sequence[Look] = (),
 ) -> Survey:
-    """Only the new checkpoints: the next `more` of the same random sequence, and further required places."""
+    """Only the new checkpoints: the next `more` of the same random sequence, further required places, and a
+    report's second looks as weak ones."""
     if not 0 <= more <= MAX_CHECKPOINTS:
         raise InputError(f"cannot add {more} checkpoints", f"Ask for 0 to {MAX_CHECKPOINTS}")
     prediction, earlier = prediction or Prediction(plan), list(survey.checkpoints)
     drawn = sum(checkpoint.kind == "random" for checkpoint in earlier)
     sample = prediction.promised_points(drawn + more, [survey.rule.seed, 0])
     added = _numbered(plan, "random", sample[drawn:], earlier)
+    again = _numbered(plan, "weak", np.array([(look.x, look.y) for look in looks]).reshape(-1, 2), earlier + added)
+    added += [each.model_copy(update={"note": look.note}) for each, look in zip(again, looks, strict=True)]
     added += _required(prediction, required, earlier + added)
     return _survey(survey.rule, added, len(earlier) + len(added))
 
