@@ -1,8 +1,8 @@
 """Between a frame's pixels and directions in the world.
 
 Pixel (0, 0) is the centre of the top left pixel. Bearings run clockwise from north, elevations up from the horizon.
-Fisheyes and mirrors are taken as equidistant. For a camera that faces up or down, the bearing depends only on the
-circle's centre, so a lens that departs from that model errs in elevation and size alone.
+For a camera that faces up or down, the bearing depends only on the circle's centre, so a lens that departs from its
+model errs in elevation and size alone.
 """
 
 from __future__ import annotations
@@ -13,6 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from agent.calibration import Calibration, load_calibration
 from agent.config import CameraConfig
 
 # The image's right, the image's down and the optical axis, each as (right of the heading, along it, up).
@@ -38,21 +39,57 @@ class Lens:
     x_px: float
     y_px: float
     radius_px: float  # Where the edge of the field of view falls.
+    projection: str = "equidistant"
+    calibration: Calibration | None = None  # At the frame's size. It takes the place of the projection.
 
     @classmethod
     def of(cls, camera: CameraConfig, width_px: int, height_px: int) -> Lens:
-        """With no circle in the config, it is centred and touches the frame's nearer edges."""
+        """With no circle in the config and no calibration, it is centred and touches the frame's nearer edges."""
         pinhole = camera.lens == "pinhole"
+        pose = camera.lens, camera.facing or ("level" if pinhole else "up"), camera.heading_deg
+        if camera.calibration:
+            fitted = load_calibration(camera.calibration, pinhole).for_frame(width_px, height_px)
+            x_px, y_px, radius_px = camera.circle_px or (*fitted.centre_px, max(width_px, height_px) / 2)
+            half = math.radians(camera.fov_deg / 2) if camera.fov_deg else fitted.angle(radius_px)
+            return cls(*pose, 2 * math.degrees(half), x_px, y_px, fitted.radius_px(half), calibration=fitted)
         radius_px = (width_px if pinhole else min(width_px, height_px)) / 2
         circle = camera.circle_px or ((width_px - 1) / 2, (height_px - 1) / 2, radius_px)
-        facing = camera.facing or ("level" if pinhole else "up")
-        return cls(camera.lens, facing, camera.heading_deg, camera.fov_deg or (62 if pinhole else 210), *circle)
+        return cls(*pose, camera.fov_deg or (62 if pinhole else 210), *circle, camera.projection)
+
+    @property
+    def looks(self) -> str:
+        """Where the middle of the picture lies: up, down or level. A mirror turns the camera's view back."""
+        return {"up": "down", "down": "up"}.get(self.facing, "level") if self.kind == "mirror" else self.facing
 
     @property
     def focal_px(self) -> float:
         """Pixels to a radian at the centre."""
-        half = math.radians(self.fov_deg / 2)
-        return self.radius_px / (math.tan(half) if self.kind == "pinhole" else half)
+        if self.calibration:
+            return self.calibration.radius_px(0.01) / 0.01
+        return self.radius_px / float(self._spread(math.radians(self.fov_deg / 2)))
+
+    @property
+    def horizon_px(self) -> tuple[float, float]:
+        """Pixels to a radian where far things stand: upwards, and along the horizon."""
+        if self.kind == "pinhole":
+            return self.focal_px, self.focal_px
+        angle = math.radians(min(90, self.fov_deg / 2))
+        inner, outer = self._radius_px(angle - 0.01), self._radius_px(angle)
+        return float(outer - inner) / 0.01, float(outer) / math.sin(angle)
+
+    def _spread(self, angle: ArrayLike) -> np.ndarray:
+        """How far from the centre a ray falls, in focal lengths."""
+        if self.kind == "pinhole":
+            return np.tan(angle)
+        return 2 * np.sin(np.divide(angle, 2)) if self.projection == "equisolid" else np.asarray(angle)
+
+    def _radius_px(self, angle: float) -> float:
+        return self.calibration.radius_px(angle) if self.calibration else self.focal_px * float(self._spread(angle))
+
+    def _angle(self, spread: np.ndarray) -> np.ndarray:
+        if self.kind == "pinhole":
+            return np.arctan(spread)
+        return 2 * np.arcsin(np.minimum(spread / 2, 1)) if self.projection == "equisolid" else spread
 
     def _axes(self) -> np.ndarray:
         """Rows: right, down and forward, in east, north and up. A mirror turns the axis back and nothing else."""
@@ -65,19 +102,26 @@ class Lens:
     def rays(self, x_px: ArrayLike, y_px: ArrayLike) -> np.ndarray:
         """Unit vectors (east, north, up) in the last axis."""
         dx, dy = np.broadcast_arrays(np.subtract(x_px, self.x_px), np.subtract(y_px, self.y_px))
-        distance = np.maximum(np.hypot(dx, dy), 1e-9)
-        angle = np.arctan(distance / self.focal_px) if self.kind == "pinhole" else distance / self.focal_px
-        scale = np.sin(angle) / distance
+        if self.calibration:
+            dx, dy, angle = self.calibration.undo(dx, dy)
+        else:
+            angle = self._angle(np.hypot(dx, dy) / self.focal_px)
+        scale = np.sin(angle) / np.maximum(np.hypot(dx, dy), 1e-12)
         return np.stack([dx * scale, dy * scale, np.cos(angle)], axis=-1) @ self._axes()
 
-    def pixels(self, rays: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
+    def pixels(self, rays: ArrayLike, beyond_rim: bool = False) -> tuple[np.ndarray, np.ndarray]:
         """Where vectors (east, north, up) of any length fall; NaN outside the circle, or behind a pinhole."""
         right, down, forward = np.moveaxis(np.asarray(rays, dtype=float) @ self._axes().T, -1, 0)
         aside = np.maximum(np.hypot(right, down), 1e-12)
         angle = np.arctan2(aside, forward)
-        pinhole = self.kind == "pinhole"
-        scale = self.focal_px * (np.tan(angle) if pinhole else angle) / aside
-        scale = np.where(angle <= math.radians(89 if pinhole else self.fov_deg / 2), scale, np.nan)
+        if not beyond_rim:
+            angle = np.where(angle <= math.radians(89 if self.kind == "pinhole" else self.fov_deg / 2), angle, np.nan)
+        elif self.calibration:
+            angle = np.minimum(angle, self.calibration.angles[-1])
+        if self.calibration:
+            dx, dy = self.calibration.apply(right / aside, down / aside, angle)
+            return self.x_px + dx, self.y_px + dy
+        scale = self.focal_px * self._spread(angle) / aside
         return self.x_px + right * scale, self.y_px + down * scale
 
     def direction(self, x_px: ArrayLike, y_px: ArrayLike) -> tuple[np.ndarray, np.ndarray]:

@@ -60,12 +60,14 @@ _ADVICE = {
 }
 
 
-def _camera(config: NodeConfig, report: dict[str, Any]) -> Check:
+def _camera(_: NodeConfig, report: dict[str, Any]) -> Check:
     if report["blank"]:
         return Check("camera", False, "its frames are blank", "Uncover the lens, or wait for light")
+    if doubt := report.get("lens_doubt"):
+        return Check("camera", False, *doubt.split(". ", 1))
     markers = ", ".join(map(str, report["markers"] or []))
     detail = f"sees marker {markers}" if markers else "takes frames"
-    if config.camera and config.camera.lens != "pinhole" and report["circle_px"]:
+    if report["circle_px"]:
         detail += f"; circle_px = {report['circle_px']}"
     return Check("camera", True, detail)
 

@@ -30,7 +30,7 @@ def health_report(agent: Agent) -> dict[str, Any]:
     health = agent.health()
     links = agent.beacons.last_report if agent.beacons else None
     sightings = agent.sight.last_report if agent.sight else None
-    lens = agent.sight.lens if agent.sight else None
+    circle_px = agent.sight.optics.circle_px if agent.sight else None
     position = agent.position.last_report if agent.position else None
     return {
         **health._asdict(),
@@ -46,7 +46,8 @@ def health_report(agent: Agent) -> dict[str, Any]:
         "bssid": links.bssid if links else None,
         "blank": sightings.blank == sightings.frames if sightings else None,
         "markers": [each.id for each in sightings.markers] if sightings else None,
-        "circle_px": [round(each) for each in (lens.x_px, lens.y_px, lens.radius_px)] if lens else None,
+        "circle_px": [round(each) for each in circle_px] if circle_px else None,
+        "lens_doubt": agent.sight.optics.doubt if agent.sight else "",
         "position": position._asdict() if position else None,
     }
 

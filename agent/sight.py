@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import dataclasses
 import functools
-import math
 from collections import defaultdict, deque
 from collections.abc import Callable, Sequence
 from statistics import median
@@ -14,20 +12,20 @@ import cv2
 import numpy as np
 
 from agent.changes import ChangeLog
-from agent.circle import find_circle
 from agent.config import CameraConfig
 from agent.drivers import Camera, Detection, Detector
 from agent.drivers.changes import NAME as CHANGES
+from agent.drivers.detectors import look
 from agent.images import shrink
 from agent.lens import Lens
 from agent.messages import Marker, Sightings, Thing
+from agent.optics import Optics, is_blank
 from agent.task import EARLY_S, Clock, Emit, Guard, Task
+from agent.unwarp import View
 
-BLANK_LEVELS = 3.0  # The standard deviation under which a frame shows nothing.
 MAX_THINGS = 8
 SAME_THING_DEG = 10.0
 SNAPSHOT_PX = 1280
-CIRCLE_RETRY_S = 60.0
 
 
 class _Seen(NamedTuple):
@@ -45,17 +43,19 @@ class SightTask(Task):
     ) -> None:
         super().__init__(Guard("camera", clock, camera.close), config.interval_s, clock, emit)
         self.last_report: Sightings | None = None
-        self.lens: Lens | None = None
+        self.optics = Optics(config)
         self._camera, self._config = camera, config
         self._markers = detectors[0]
         self._extras = [(each, Guard(f"detector:{each.name}", clock)) for each in detectors[1:]]
         self._changes = next((ChangeLog(each) for each in detectors if each.name == CHANGES), None)
-        self._shape: tuple[int, ...] = ()
-        self._seek_circle_at = -math.inf
         self._start_s = self._end_s = 0.0
         self._frames = self._blank = 0
         self._seen: defaultdict[int | str, list[_Seen]] = defaultdict(list)
         self._asks: deque[Callable[[bytes], None]] = deque(maxlen=2)
+
+    @property
+    def lens(self) -> Lens | None:
+        return self.optics.lens
 
     def guards(self) -> list[Guard]:
         return [self.guard, *(guard for _, guard in self._extras)]
@@ -73,22 +73,22 @@ class SightTask(Task):
         after_s = self._clock()
         while self._asks:
             self._asks.popleft()(_jpeg(frame))
-        markers = self._markers.detect(frame)
-        blank = len(markers) == 0 and float(frame[::8, ::8].std()) < BLANK_LEVELS
-        self._fit_lens(frame, blank)
+        view = self.optics.view(frame, after_s)
+        markers = look(self._markers, view)
+        blank = len(markers) == 0 and is_blank(frame)
         if not self._frames:
             self._start_s = before_s
         self._end_s, self._frames, self._blank = after_s, self._frames + 1, self._blank + blank
         self._note(markers)
         for detector, guard in self._extras:
-            guard.attempt(functools.partial(self._run, detector, frame))
+            guard.attempt(functools.partial(self._run, detector, view))
         self._flush_if_over(max(self.due_s, self._clock()))
 
-    def _run(self, detector: Detector, frame: np.ndarray) -> None:
-        if self._changes and self.lens and detector.name == CHANGES:
-            self._changes.note(frame, self.lens, self._end_s)
+    def _run(self, detector: Detector, view: View) -> None:
+        if self._changes and detector.name == CHANGES:
+            self._changes.note(view.frame, view.lens, self._end_s)
         else:
-            self._note(detector.detect(frame))
+            self._note(look(detector, view))
 
     def flush(self) -> None:
         if not self._frames:
@@ -106,17 +106,6 @@ class SightTask(Task):
     def _flush_if_over(self, next_frame_s: float) -> None:
         if next_frame_s - self._start_s + EARLY_S >= self._config.window_s:
             self.flush()
-
-    def _fit_lens(self, frame: np.ndarray, blank: bool) -> None:
-        """The image circle is sought until it is found, since a node may start in the dark."""
-        height, width = frame.shape[:2]
-        if (height, width) != self._shape:
-            self._shape, self.lens = (height, width), Lens.of(self._config, width, height)
-            self._seek_circle_at = math.inf if self._config.circle_px or self._config.lens == "pinhole" else -math.inf
-        if not blank and self._clock() >= self._seek_circle_at:
-            circle = find_circle(frame)
-            self.lens = Lens.of(dataclasses.replace(self._config, circle_px=circle), width, height)
-            self._seek_circle_at = math.inf if circle else self._clock() + CIRCLE_RETRY_S
 
     def _note(self, detections: Sequence[Detection]) -> None:
         assert self.lens

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 from agent.config import CameraConfig
-from agent.drivers import Detector
+from agent.drivers import Detection, Detector
 from agent.drivers.changes import ChangeDetector
 from agent.drivers.markers import MarkerDetector
 from agent.drivers.model import ModelDetector
 from agent.drivers.motion import MotionDetector
+from agent.unwarp import View
 
 
 def detectors_for(camera: CameraConfig) -> list[Detector]:
@@ -20,3 +23,8 @@ def detectors_for(camera: CameraConfig) -> list[Detector]:
     if camera.model:
         detectors.append(ModelDetector(camera.model, camera.model_px, camera.model_labels, camera.model_score))
     return detectors
+
+
+def look(detector: Detector, view: View) -> Sequence[Detection]:
+    """A detector that has a `look` gets the lens and its strips with the frame."""
+    return detector.look(view) if hasattr(detector, "look") else detector.detect(view.frame)

@@ -2,17 +2,28 @@
 
 from __future__ import annotations
 
+import functools
 from typing import Any
 
 import cv2
 import numpy as np
 
+from agent.config import CameraConfig
 from agent.drivers import Detection
+from agent.drivers.cut_markers import read_cut_markers
 from agent.errors import AgentError
-from agent.images import grey
+from agent.images import grey, has_dark_corners
+from agent.lens import Lens
+from agent.unwarp import Strip, View, all_round, horizon
 
 aruco: Any = cv2.aruco  # Its names differ between releases.
 MAX_PARALLEL_PIXELS = 2_100_000
+WINDOWS_PX = (3, 13, 23)  # Of the thresholds that part black from white.
+STRIP_WINDOWS_PX = (11, 25)
+MIN_STRIP_OUTLINE_PX = 48
+NEAR_DEG = (-55, 55)  # The elevations of the coarse strip, in which large markers are read.
+NEAR_PX_PER_RAD = 132
+MIN_FISHEYE_PX = 600  # A smaller frame that comes without its lens is read only as it is.
 MIN_CORRELATION = 0.75
 MIN_MARGIN = 0.1  # Of the way from the marker's black to its white.
 MIN_CHANGES = 0.35  # Of neighbouring cells, the share that differ.
@@ -56,13 +67,18 @@ def _cells(family: Any, marker: int) -> np.ndarray:
     return np.asarray(draw(family, marker, family.markerSize + 2))
 
 
-def _resembles(image: np.ndarray, corners: np.ndarray, cells: np.ndarray) -> bool:
-    """Whether the patch is black and white in that pattern, with a light margin.
+@functools.cache
+def _patterns(dictionary: str) -> np.ndarray:
+    return np.array([marker_cells(dictionary, marker) > 0 for marker in range(dictionary_size(dictionary))])
+
+
+def _likeness(image: np.ndarray, corners: np.ndarray, cells: np.ndarray) -> float:
+    """How well the patch follows that pattern, from -1 to 1. It is 0 without a light margin.
 
     OpenCV forces any four-sided speck into bits, and in real rooms some of those are in the dictionary.
     """
     if np.hypot(*(corners - np.roll(corners, 1, axis=0)).T).min() < 4:
-        return False
+        return 0.0
     side = len(cells)
     square = np.array([(0, 0), (side, 0), (side, side), (0, side)], np.float32) * 4 + 3.5
     transform = cv2.getPerspectiveTransform(corners.astype(np.float32), square)
@@ -71,48 +87,93 @@ def _resembles(image: np.ndarray, corners: np.ndarray, cells: np.ndarray) -> boo
     white, black = seen[cells > 0].mean(), seen[cells == 0].mean()
     margin = np.percentile([flat[2, 4:-4], flat[-3, 4:-4], flat[4:-4, 2], flat[4:-4, -3]], 20)
     if white <= black or margin - black < MIN_MARGIN * (white - black):
-        return False
-    return bool(np.corrcoef(seen.ravel(), cells.ravel())[0, 1] >= MIN_CORRELATION)
+        return 0.0
+    return float(np.corrcoef(seen.ravel(), cells.ravel())[0, 1])
 
 
 class MarkerDetector:
-    """Tuned for the small, bent markers of a fisheye. `mirrored` is for frames taken through a mirror."""
+    """Tuned for the small, soft markers of a fisheye. `mirrored` is for frames taken through a mirror."""
 
     name = "markers"
 
     def __init__(self, dictionary: str, mirrored: bool = False) -> None:
-        self._family, self._mirrored = _dictionary(dictionary), mirrored
-        modern = hasattr(aruco, "ArucoDetector")
-        # On 4.6, setting a field of DetectorParameters() crashes the process.
-        self._settings = aruco.DetectorParameters() if modern else aruco.DetectorParameters_create()
-        self._settings.minMarkerPerimeterRate = 0.01
-        self._settings.perspectiveRemovePixelPerCell = 8
-        self._settings.perspectiveRemoveIgnoredMarginPerCell = 0.25
-        self._settings.polygonalApproxAccuracyRate = 0.05
-        self._modern = aruco.ArucoDetector(self._family, self._settings) if modern else None
+        self._dictionary, self._family, self._mirrored = dictionary, _dictionary(dictionary), mirrored
 
     def detect(self, frame: np.ndarray) -> list[Detection]:
-        image = cv2.flip(grey(frame), 1) if self._mirrored else grey(frame)
-        outlines, ids, _ = self._search(image)
+        """With no lens given, a frame with dark corners is taken for that of the stock fisheye or mirror."""
+        height, width = frame.shape[:2]
+        if min(height, width) < MIN_FISHEYE_PX or not has_dark_corners(frame):
+            return _distinct(self._in_frame(grey(frame)))
+        camera = CameraConfig(lens="mirror" if self._mirrored else "fisheye")
+        return self.look(View(frame, Lens.of(camera, width, height)))
+
+    def look(self, view: View, bearings_deg: tuple[float, float] | None = None) -> list[Detection]:
+        """Search the frame as it is, a fine strip for far markers, and a coarse one for those that the lens bends.
+
+        `bearings_deg`, from the lens's heading, keeps the search to a sector, which costs that much less.
+        """
+        if view.lens.kind == "pinhole":
+            return _distinct(self._in_frame(view.grey))
+        far = horizon(view.lens, bearings_deg)
+        near_px = min(NEAR_PX_PER_RAD, far.px_per_rad)
+        near = Strip.between(view.lens, bearings_deg or all_round(view.lens, 60), NEAR_DEG, near_px)
+        left, top, right, bottom = near.bounds() if bearings_deg else (0, 0, None, None)
+        found = [
+            each._replace(corners=each.corners + np.array([left, top]))
+            for each in self._in_frame(view.grey[top:bottom, left:right])
+        ]
+        for strip, image in ((far, _sharpened(view.cut(far))), (near, view.cut(near))):
+            read = self._read(image, STRIP_WINDOWS_PX, MIN_STRIP_OUTLINE_PX)
+            found += [each._replace(corners=strip.to_frame(each.corners)) for each in read]
+        return _distinct(found + read_cut_markers(view, near, _patterns(self._dictionary)))
+
+    def _in_frame(self, image: np.ndarray) -> list[Detection]:
+        if not image.size:
+            return []
+        found = self._read(cv2.flip(image, 1) if self._mirrored else image, WINDOWS_PX, 0.01 * max(image.shape))
+        if self._mirrored:
+            for each in found:
+                each.corners[:, 0] = image.shape[1] - 1 - each.corners[:, 0]
+        return found
+
+    def _read(self, image: np.ndarray, windows_px: tuple[int, ...], min_outline_px: float) -> list[Detection]:
+        """OpenCV traces its thresholds side by side. In a large image they take turns, to save memory."""
+        if image.size > MAX_PARALLEL_PIXELS and len(windows_px) > 1:
+            return [each for window in windows_px for each in self._read(image, (window,), min_outline_px)]
+        outlines, ids, _ = self._search(image, windows_px, min_outline_px)
         found = []
         for marker, outline in zip([] if ids is None else np.ravel(ids), outlines, strict=True):
             corners = outline.reshape(4, 2).astype(float)
-            if not _resembles(image, corners, _cells(self._family, int(marker))):
-                continue
-            if self._mirrored:
-                corners[:, 0] = image.shape[1] - 1 - corners[:, 0]
-            found.append(Detection(int(marker), corners))
+            likeness = _likeness(image, corners, _cells(self._family, int(marker)))
+            if likeness >= MIN_CORRELATION:
+                found.append(Detection(int(marker), corners, likeness))
         return found
 
-    def _search(self, image: np.ndarray) -> Any:
-        """OpenCV traces three thresholds side by side. In a large frame they take turns, to save memory."""
-        threads = cv2.getNumThreads() if image.size > MAX_PARALLEL_PIXELS else None
-        if threads:
-            cv2.setNumThreads(1)
-        try:
-            if self._modern:
-                return self._modern.detectMarkers(image)
-            return aruco.detectMarkers(image, self._family, parameters=self._settings)
-        finally:
-            if threads:
-                cv2.setNumThreads(threads)
+    def _search(self, image: np.ndarray, windows_px: tuple[int, ...], min_outline_px: float) -> Any:
+        modern = hasattr(aruco, "ArucoDetector")
+        # On 4.6, setting a field of DetectorParameters() crashes the process.
+        settings = aruco.DetectorParameters() if modern else aruco.DetectorParameters_create()
+        settings.adaptiveThreshWinSizeMin, settings.adaptiveThreshWinSizeMax = windows_px[0], windows_px[-1]
+        settings.adaptiveThreshWinSizeStep = int(max(np.diff(windows_px), default=1))
+        settings.minMarkerPerimeterRate = min_outline_px / max(image.shape)
+        settings.perspectiveRemovePixelPerCell = 8
+        settings.perspectiveRemoveIgnoredMarginPerCell = 0.25
+        settings.polygonalApproxAccuracyRate = 0.05
+        if modern:
+            return aruco.ArucoDetector(self._family, settings).detectMarkers(image)
+        return aruco.detectMarkers(image, self._family, parameters=settings)
+
+
+def _sharpened(image: np.ndarray) -> np.ndarray:
+    """Undoes about a pixel of a lens's blur."""
+    return cv2.addWeighted(image, 2.0, cv2.GaussianBlur(image, (0, 0), 2.5), -1.0, 0)
+
+
+def _distinct(found: list[Detection]) -> list[Detection]:
+    """Of the readings of one place, the one that is most like its pattern."""
+    kept: list[Detection] = []
+    for each in sorted(found, key=lambda each: -each.score):
+        middle = each.corners.mean(axis=0).tolist()
+        if all(cv2.pointPolygonTest(other.corners.astype(np.float32), middle, False) < 0 for other in kept):
+            kept.append(each)
+    return kept

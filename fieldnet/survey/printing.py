@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -14,7 +15,7 @@ from fieldnet.survey.route import Step
 from fieldnet.survey.sheets import lay_out
 from planner.errors import InputError
 from planner.support.files import write_atomic
-from validation.calibrate.optics import MARKER_SIDE_PX
+from validation.calibrate.optics import marker_angle
 
 MAX_SIDE_M = 100
 CARRIED = "carry it from stop to stop"
@@ -24,10 +25,9 @@ def side_for_m(sense_m: float, camera: CameraConfig) -> float:
     """The smallest marker that the camera is expected to read at the sensing radius, to the next millimetre.
 
     >>> side_for_m(7, CameraConfig()), side_for_m(7, CameraConfig(width_px=2592, height_px=1944))
-    (0.355, 0.225)
+    (0.499, 0.316)
     """
-    focal_px = Lens.of(camera, camera.width_px, camera.height_px).focal_px
-    return -(-1000 * sense_m * MARKER_SIDE_PX // focal_px) / 1000
+    return math.ceil(1000 * sense_m * marker_angle(Lens.of(camera, camera.width_px, camera.height_px))) / 1000
 
 
 def make_marker(dictionary: str, marker_id: int, purpose: str = CARRIED) -> Marker:

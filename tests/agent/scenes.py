@@ -3,7 +3,9 @@
 import cv2
 import numpy as np
 
+from agent.config import CameraConfig
 from agent.drivers.markers import marker_cells
+from agent.lens import Lens
 
 
 def frame_with_marker(marker=5, left=165, top=30, size=(400, 400), cell_px=10):
@@ -23,6 +25,32 @@ def render(lens, size_px, marker, bearing_deg, distance_m, side_m):
     right, down = (distance_m * (rays @ axis) / ahead * 6 / side_m + 3.5 for axis in ((cos, -sin, 0), (0, 0, -1)))
     where = [np.clip(each, -9, 19).astype(np.float32) for each in (right, down)]
     return cv2.GaussianBlur(cv2.remap(sheet, *where, cv2.INTER_NEAREST, borderValue=120), (0, 0), 0.7)
+
+
+def tube_frame(tubes, side_m):
+    """Folded markers at the height of an upward equisolid fisheye, with a pixel of blur, and noise.
+
+    Each is its id, bearing, distance, and how far it is turned.
+    """
+    lens, (y, x) = Lens.of(CameraConfig(projection="equisolid"), 1640, 1232), np.mgrid[:1232, :1640]
+    radius = np.hypot(x - lens.x_px, y - lens.y_px)
+    light, low = np.where(radius < 616, 0.17, 0), (radius < 616) & (radius > 330)
+    rays, seen = lens.rays(x[low], y[low]), light[low]
+    for marker, bearing_deg, distance_m, turn_deg in tubes:
+        sheet = np.where(np.pad(marker_cells("4X4_250", marker), 1, constant_values=255), 0.5, 0.04)
+        middle = distance_m * np.array([np.sin(np.radians(bearing_deg)), np.cos(np.radians(bearing_deg)), 0])
+        near = np.flatnonzero(rays @ middle > distance_m * np.cos(min(1.2, 2 * side_m / distance_m)))
+        for facing in np.radians(turn_deg + np.arange(0, 360, 90)):
+            out = np.array([np.sin(facing), np.cos(facing), 0])
+            face = middle + out * side_m * 4 / 6
+            if face @ out < 0:
+                hits = rays[near] * (face @ out / np.minimum(rays[near] @ out, -1e-6))[:, None] - face
+                column, row = (4 + hits @ axis * 6 / side_m for axis in ((-out[1], out[0], 0), (0, 0, -1)))
+                on = (column >= 0) & (column < 8) & (row >= 0) & (row < 8)
+                seen[near[on]] = sheet[row[on].astype(int), column[on].astype(int)]
+    light[low] = seen
+    levels = 255 * cv2.GaussianBlur(light, (0, 0), 1) ** (1 / 2.2) + np.random.default_rng(0).normal(0, 2, light.shape)
+    return levels.clip(0, 255).astype(np.uint8)
 
 
 def _field(number, value):

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from agent.config import CameraConfig
@@ -10,7 +10,7 @@ from agent.lens import Lens
 from planner.errors import InputError
 from validation.calibrate.result import round_down
 
-MARKER_SIDE_PX = 17  # Rendered ArUco markers are found from 13 to 16 pixels a side, at best.
+MARKER_SIDE_PX = 19.6  # With a pixel of blur, and turned by up to 45°. benchmarks/vision.py checks it.
 
 # Pixels to a metre at the target, by IEC 62676-4: the four levels of 2014, then the seven of 2025.
 PIXEL_DENSITIES: dict[str, dict[str, float]] = {
@@ -20,6 +20,11 @@ PIXEL_DENSITIES: dict[str, dict[str, float]] = {
         "scrutinise": 1500,
     },
 }  # fmt: skip
+
+
+def marker_angle(lens: Lens) -> float:
+    """The radians that a marker's side must span. A fisheye with no calibration may squeeze its rim, as most do."""
+    return MARKER_SIDE_PX / min(lens.focal_px, *replace(lens, projection="equisolid").horizon_px)
 
 
 @dataclass(frozen=True)
@@ -33,8 +38,10 @@ class LensEstimate:
 
     @property
     def ranges_m(self) -> dict[str, float]:
-        densities = {"marker": MARKER_SIDE_PX / self.target_m} | PIXEL_DENSITIES["2014"] | PIXEL_DENSITIES["2025"]
-        return {task: round_down(self.lens.focal_px / density) for task, density in densities.items()}
+        densities = PIXEL_DENSITIES["2014"] | PIXEL_DENSITIES["2025"]
+        fewest_px = min(self.lens.focal_px, *self.lens.horizon_px)
+        ranges_m = {task: round_down(fewest_px / density) for task, density in densities.items()}
+        return {"marker": round_down(self.target_m / marker_angle(self.lens))} | ranges_m
 
     @property
     def radius_m(self) -> float:
@@ -73,7 +80,7 @@ def estimate_from_lens(camera: CameraConfig, target_m: float = 0.2, task: str = 
     """The distance at which the target still has enough pixels, where the lens gives it the fewest.
 
     >>> estimate_from_lens(CameraConfig(width_px=2592, height_px=1944), target_m=0.2).radius_m
-    6.23
+    4.43
     """
     if not 0.001 <= target_m <= 100:
         raise InputError(f"--target is {target_m:g}", "Give its size in metres, such as 0.2")

@@ -93,7 +93,7 @@ def test_a_marker_too_large_to_print_is_refused_and_the_advice_works(plan, cli):
     pdf = plan.parent / "m.pdf"
     refused = cli("survey", "markers", plan, "-o", pdf)
     assert (refused.code, pdf.exists()) == (2, False)
-    assert "3.79 m" in refused.err and "--pattern" in refused.err
+    assert "5.34 m" in refused.err and "--pattern" in refused.err
     assert cli("survey", "markers", plan, "-o", pdf, "--pattern", "--marker", 5).code == 0
     assert [id for id, _ in found(cv2.medianBlur(printed(pdf, 1)[0], 5))] == [5]
     assert "--paper a2" in cli("survey", "markers", plan, "-o", pdf, "--side", 1.1).err
@@ -102,7 +102,7 @@ def test_a_marker_too_large_to_print_is_refused_and_the_advice_works(plan, cli):
 @pytest.mark.parametrize(
     ("options", "cause"),
     [
-        (["--side", "nan"], "cannot be nan m"),
+        (["--side", "nan"], "should be a number"),
         (["--side", 0.001], "20 mm or more"),
         (["--paper", "a9"], "unknown paper"),
         (["--marker", 250], "0 to 249"),

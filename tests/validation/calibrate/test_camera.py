@@ -63,8 +63,11 @@ def test_the_radius_scales_with_the_target_and_says_so(cli, tmp_path):
 @pytest.mark.parametrize(
     ("flags", "radius_m"),
     [
-        ((), 1232 / np.radians(210) * 0.2 / 17),
-        (("--target", 0.5, "--resolution", "2592x1944"), 1944 / np.radians(210) * 0.5 / 17),
+        ((), 616 * np.cos(np.pi / 4) / (2 * np.sin(np.radians(52.5))) * 0.2 / 19.6),
+        (
+            ("--target", 0.5, "--resolution", "2592x1944"),
+            972 * np.cos(np.pi / 4) / (2 * np.sin(np.radians(52.5))) * 0.5 / 19.6,
+        ),
         (("--lens", "pinhole", "--fov", 90, "--resolution", "1920x1080", "--task", "detect"), 960 / 25),
         (("--lens", "pinhole", "--fov", 90, "--resolution", "1920x1080", "--task", "Recognize"), 960 / 125),
     ],
