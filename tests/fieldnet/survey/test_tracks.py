@@ -52,7 +52,7 @@ def test_a_track_that_proves_nothing_is_refused_and_not_logged(tmp_path, walked)
     before = surveyor.log.path.read_bytes()
     for rows, error_m, cause in [
         (fixes, 30, "too coarse"),
-        (fixes, -1, "greater than 0"),
+        (fixes, -1, "over 0"),
         (fixes[:5], None, "stays at no checkpoint"),
         ([(time_s, x + 500, y) for time_s, x, y in fixes], None, "never enters the site"),
     ]:

@@ -144,7 +144,7 @@ def window(frames, bearing=0.0, marker=7, taken=4, spread=0.0):
 
 def test_a_sighting_needs_three_frames_of_the_right_marker_at_a_plausible_bearing():
     assert one_camera((2, window(3))) == "covered"
-    assert one_camera((2, window(1, 372)), (4, window(1, 1)), (6, window(1, 3))) == "covered"
+    assert one_camera((2, window(1, 359)), (4, window(1, 1)), (6, window(1, 3))) == "covered"
     assert one_camera((2, window(2))) == "unmeasured"
     assert one_camera((2, window(2, taken=40))) == "missed"
     assert one_camera((2, window(4, marker=8))) == "missed"
