@@ -24,6 +24,8 @@ from validation.checks.stops import Judged, StopJudge, with_location
 from validation.diagnosis import Case, diagnose
 from validation.diagnosis.sight import SURELY_BLIND
 from validation.evidence.beacons import Beacons, count_beacons
+from validation.evidence.outages import find_outages
+from validation.evidence.pauses import find_pauses, until_pause
 from validation.evidence.period import Period, judged_period
 from validation.evidence.poses import Pose, find_poses
 from validation.evidence.sightings import Observations, observe
@@ -56,16 +58,19 @@ class Analysis:
     def period(self) -> Period | None:
         visits = self.observations.visits
         seen_s = [visits[glimpse.visit].start_s for glimpse in self.observations.glimpses]
-        return judged_period(self.evidence, visits[0].start_s if visits else None, max(seen_s, default=-math.inf))
+        period = judged_period(self.evidence, visits[0].start_s if visits else None, max(seen_s, default=-math.inf))
+        return until_pause(period, find_pauses(self.evidence, visits))
 
     @cached_property
     def beacons(self) -> Beacons:
-        return count_beacons(self.evidence, self.period)
+        return count_beacons(
+            self.evidence, self.period, find_outages(self.evidence, self.period, self.observations.visits)
+        )
 
     @cached_property
     def network(self) -> NetworkResult:
         xy = np.array([pose.xy for pose in self.poses])
-        return judge_network(self.prediction, self.beacons, self.period, xy, self._base)
+        return judge_network(self.prediction, self.beacons, self.period, xy, self._base, self.evidence.diaries)
 
     @cached_property
     def conditions(self) -> list[Condition]:
@@ -109,7 +114,7 @@ class Analysis:
             each.nodes[0] for each in self.findings if each.kind == "blind" and len(each.checkpoints) >= SURELY_BLIND
         }
         moved = {name for each in self.findings if each.kind in ("misplaced", "swapped") for name in each.nodes}
-        trials, reporting = self.case.trials, self.beacons.reporting
+        trials, reporting = self.case.trials, self.beacons.reporting[~self.beacons.aside]
         return tuple(
             NodeResult(
                 id=node.id,
@@ -159,7 +164,7 @@ class Analysis:
             verdict=summary.verdict_of(criteria),
             simulated=self.evidence.simulated,
             headline=summary.headline(criteria),
-            actions=summary.actions(criteria, self.findings, coverage, self.stops, self.nodes),
+            actions=summary.actions(criteria, self.findings, coverage, self.stops, self.nodes, self.network.advice),
             criteria=criteria,
             findings=self.findings,
             coverage=coverage,

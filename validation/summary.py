@@ -6,9 +6,9 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from validation.checks import network, stops
+from validation.checks import stops, uptime
 from validation.checks.nodes import Condition, View
-from validation.evidence import beacons, sightings
+from validation.evidence import beacons, probes, sightings
 from validation.log.events import Rule
 from validation.report import Coverage, Criterion, Finding, NodeResult, Outcome, Stop, Verdict
 from validation.sampling.bounds import first_round
@@ -77,6 +77,7 @@ def actions(
     coverage: Coverage,
     visited: Sequence[Stop],
     nodes: Sequence[NodeResult],
+    network_advice: str | None = None,
 ) -> tuple[str, ...]:
     outcome = {criterion.name: criterion.outcome for criterion in criteria}
     steps = [f"{finding.title}. {finding.action}" for finding in findings[:MOST_FINDINGS_ACTED_ON]]
@@ -86,9 +87,11 @@ def actions(
         )
     elif outcome["nodes"] == "unmeasured" and coverage.covered + coverage.missed:
         steps.append("Check each camera that is in doubt, and show it a marker in good light while the collector runs.")
-    if outcome["connectivity"] == "unmeasured" and not silent:
+    if network_advice is not None:
+        steps += [network_advice] if network_advice else []
+    elif outcome["connectivity"] == "unmeasured" and not silent:
         steps.append("Keep collecting with all nodes running: the links need more beacons.")
-    if outcome["connectivity"] == "marginal":
+    elif outcome["connectivity"] == "marginal":
         steps.append("Shorten the marginal links that the network depends on, or add a relay beside them.")
     mend_first = any(result == "fail" for name, result in outcome.items() if name in ("nodes", "connectivity"))
     if "coverage" in outcome and outcome["coverage"] != "pass" and not mend_first:
@@ -169,9 +172,10 @@ def method(rule: Rule, acceptance: float, marker_side_m: float | None) -> tuple[
         "counts as missed in the lower bound and as covered in the upper.",
         f"A sighting counts if a camera saw the marker in at least {sightings.MIN_FRAMES} frames during the visit, "
         f"at a bearing within {stops.BEARING_TOLERANCE_DEG:g}° of what the errors of the two positions allow.{size}",
-        f"A link is up in a time slot if it delivers over {percent(beacons.USABLE_DELIVERY)} of the beacons each way, "
-        f"and is marginal under {percent(beacons.GOOD_DELIVERY)}. The network must be whole at the end and in "
-        f"{percent(network.REQUIRED_UPTIME)} of the slots.",
+        f"A link is up in a time slot if traffic gets through with retries: over {percent(probes.USABLE_ANSWERS)} of "
+        f"its unicast probes are answered or, without probes, over {percent(beacons.USABLE_DELIVERY)} of its beacons "
+        f"arrive each way. It is marginal under {percent(beacons.GOOD_DELIVERY)}. The network must be whole at the end "
+        f"and in {percent(uptime.REQUIRED_UPTIME)} of the slots, apart from the excused time that is stated.",
         "Predicted figures come from the map and can hold up a pass, but never grant one. The diagnosis is the "
         "simplest explanation of the evidence, and not a proof.",
     )

@@ -8,7 +8,7 @@ from collections.abc import Iterable
 from planner.check.rules import some
 from planner.support.words import count
 
-__all__ = ["count", "level", "metres", "percent", "some", "some_pairs"]
+__all__ = ["count", "duration", "level", "metres", "percent", "some", "some_pairs"]
 
 
 def percent(share: float, limit: float = 0.0) -> str:
@@ -34,6 +34,16 @@ def level(share: float) -> str:
 
 def metres(length_m: float) -> str:
     return f"{length_m:.1f} m" if length_m < 20 else f"{length_m:,.0f} m"
+
+
+def duration(seconds: float) -> str:
+    """
+    >>> duration(42.2), duration(600), duration(9000)
+    ('42 s', '10 min', '2.5 h')
+    """
+    if seconds < 120:
+        return f"{seconds:.0f} s"
+    return f"{seconds / 60:.0f} min" if seconds < 7200 else f"{seconds / 3600:.1f} h"
 
 
 def some_pairs(pairs: Iterable[tuple[str, str]]) -> str:

@@ -3,24 +3,25 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import networkx as nx
-import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
+from planner.moved import keep_old_names
 from planner.request import Requirements
 from planner.support.shapes import Floats
-from validation.evidence.beacons import GOOD_DELIVERY, MIN_BEACONS, Beacons, Bools
+from validation.checks.connectivity import connectivity, remarks
+from validation.checks.links import STEADY_UPTIME, describe_links, graph_of, is_busy
+from validation.checks.uptime import Slots
+from validation.evidence.beacons import Beacons
 from validation.evidence.period import Period
 from validation.evidence.prediction import Prediction
-from validation.report import Criterion, Link, LinkState, Network, Outcome
-from validation.words import count, percent, some, some_pairs
+from validation.evidence.tables import Diary
+from validation.report import Criterion, Link, Network, OffTime, Outcome
+from validation.words import count, some
 
-REQUIRED_UPTIME = 0.95
-STEADY_UPTIME = 0.9
+keep_old_names(__name__)
 
 
 @dataclass(frozen=True)
@@ -29,56 +30,79 @@ class NetworkResult:
     network: Network
     hops: dict[str, int]
     criteria: tuple[Criterion, ...]
+    advice: str | None = None  # What to do about the connectivity. None leaves that to its outcome.
 
 
 def judge_network(
-    prediction: Prediction, beacons: Beacons, period: Period | None, xy: Floats, base: str | None = None
+    prediction: Prediction,
+    beacons: Beacons,
+    period: Period | None,
+    xy: Floats,
+    base: str | None = None,
+    diaries: Sequence[Diary] = (),
 ) -> NetworkResult:
-    """Each slot is connected, split, or unmeasured: links without evidence would have to decide it.
-
-    Hops are counted to `base`, or else to the plan's base station. The plan's limit on them always means its own.
-    """
+    """Hops are counted to `base`, or else to the plan's base station. The plan's limit on them always means its own."""
     ids, asked = prediction.ids, prediction.plan.requirements
-    base = base or asked.base
-    connected = _connected(beacons, beacons.up)
-    split = ~_connected(beacons, ~beacons.down)
-    judged = connected | split | ~beacons.restarting.any(axis=1)
-    final = int(np.flatnonzero(judged)[-1]) if judged.any() else None
-    links = describe_links(prediction, beacons, final, xy)
-    graph = _graph(ids, (link for link in links if link.state in ("good", "marginal")))
+    base, slots, own = base or asked.base, Slots(beacons, period), dict(zip(ids, diaries, strict=False))
+    links = describe_links(prediction, beacons, slots.final, xy)
+    graph = graph_of(ids, (link for link in links if link.state in ("good", "marginal")))
     parts = sorted(map(sorted, nx.connected_components(graph)), key=lambda part: (-len(part), part))
     part_of = {node: number for number, part in enumerate(parts) for node in part}
     lost = [link for link in links if link.planned and link.state in ("down", "one_way")]
     hops = nx.single_source_shortest_path_length(graph, base) if base in graph else {}
+    held = sorted(beacons.outages.held if slots.off_too_long else (), key=lambda each: each.span)
+    probing = beacons.probes.probing if beacons.probes else [False] * len(ids)
     network = Network(
         partitions=tuple(map(tuple, parts)),
-        uptime=float(connected[judged].mean()) if judged.any() else None,
-        slots=int(judged.sum()),
+        uptime=slots.uptime,
+        slots=slots.count,
         slot_s=period.slot_s if period else 0.0,
         cut_links=tuple((link.a, link.b) for link in lost if part_of[link.a] != part_of[link.b]),
         single_points=tuple(sorted(nx.articulation_points(graph))),
         bridges=tuple(sorted(nx.bridges(graph))),
         base=base,
         max_hops=max(hops.values()) if len(hops) == len(ids) else None,
+        excused=tuple(beacons.outages.excused),
+        unexcused=tuple(OffTime(kind="restart", start_s=a, end_s=b, nodes=(ids[node],)) for node, (a, b) in held),
+        unprobed=tuple(
+            name
+            for name, ran, does in zip(ids, beacons.reporting.sum(axis=0), probing, strict=True)
+            if ran and not does
+        ),
+        unreached=tuple(name for name, diary in own.items() if diary.only_pulled),
+        cells=_cells(own, period) if period else {},
+        busy=is_busy(links),
     )
-    mostly_judged = 2 * judged.sum() >= len(judged) and judged[-2:].any()
-    outcome, detail = _connectivity(network, links, split[judged], bool(mostly_judged))
-    criteria = (_criterion("connectivity", outcome, detail), *_limits(asked, ids, links))
+    outcome, detail, advice = connectivity(network, links, slots)
+    first, *others = _criterion("connectivity", outcome, detail), *_limits(asked, ids, links)
     if period and len(ids) > 1:
-        criteria = tuple(_over(period, each) for each in criteria)
-    return NetworkResult(links, network, hops, criteria)
+        first, *others = (_over(period, each) for each in (first, *others))
+        advice = advice if first.outcome == outcome else None
+        first = _criterion(first.name, first.outcome, " ".join([first.detail, *remarks(network, links)]))
+    return NetworkResult(links, network, hops, (first, *others), advice)
 
 
-def _over(period: Period, criterion: Criterion) -> Criterion:
+def _cells(diaries: dict[str, Diary], period: Period) -> dict[str, tuple[str, ...]]:
+    """The nodes of each ad-hoc cell at the end, largest first, if there is more than one."""
+    cells: dict[str, list[str]] = {}
+    for name, diary in diaries.items():
+        time_s, bssid = diary.cell
+        if bssid and time_s >= period.end_s - period.patience_s:
+            cells.setdefault(bssid[:40].lower(), []).append(name)
+    ordered = sorted(cells.items(), key=lambda cell: (-len(cell[1]), cell[0]))
+    return {bssid: tuple(names) for bssid, names in ordered} if len(cells) > 1 else {}
+
+
+def _over(period: Period, check: Criterion) -> Criterion:
     """A check that holds says what time it leaves out, and waits if it has held too briefly."""
-    if criterion.outcome not in ("pass", "marginal"):
-        return criterion
+    if check.outcome not in ("pass", "marginal"):
+        return check
     late = f" Not judged: {period.late_s:,.0f} s of the survey, before the last node came up."
     late *= period.late_s >= period.span_s
     if not period.short_by_s:
-        return _criterion(criterion.name, criterion.outcome, criterion.detail + late)
+        return _criterion(check.name, check.outcome, check.detail + late)
     detail = f"All nodes have run together too briefly: it takes {math.ceil(period.short_by_s):,} s more of beacons."
-    return _criterion(criterion.name, "unmeasured", detail + late)
+    return _criterion(check.name, "unmeasured", detail + late)
 
 
 def _criterion(name: str, outcome: Outcome, detail: str) -> Criterion:
@@ -86,91 +110,11 @@ def _criterion(name: str, outcome: Outcome, detail: str) -> Criterion:
     return Criterion(name=name, outcome=outcome, basis=basis, detail=detail)
 
 
-def _connected(beacons: Beacons, usable: Bools) -> Bools:
-    """Whether the usable links of each slot join all nodes. The slots are searched as one graph."""
-    slots, nodes = beacons.reporting.shape
-    slot, pair = np.nonzero(usable)
-    a, b = (beacons.pairs[pair] + nodes * slot[:, None]).T
-    graph = coo_array((np.ones(len(a), bool), (a, b)), shape=(slots * nodes, slots * nodes))
-    labels = connected_components(graph, directed=False)[1].reshape(slots, nodes)
-    return np.asarray((labels == labels[:, :1]).all(axis=1))
-
-
-def describe_links(prediction: Prediction, beacons: Beacons, slot: int | None, xy: Floats) -> tuple[Link, ...]:
-    """States are those of one slot; deliveries and uptimes are over all slots."""
-    sent, ups = beacons.sent.sum(axis=0, dtype=float), beacons.up.sum(axis=0)
-    deliveries = beacons.received.sum(axis=0, dtype=float) / np.where(sent >= MIN_BEACONS, sent, np.nan)
-    known = ups + beacons.down.sum(axis=0)
-    uptimes = ups / np.where(known, known, np.nan)
-    links = []
-    for pair, (a, b) in enumerate(beacons.pairs.tolist()):
-        state: LinkState = "unmeasured"
-        if slot is not None and beacons.up[slot, pair]:
-            state = "good" if deliveries[pair].min() >= GOOD_DELIVERY and uptimes[pair] >= STEADY_UPTIME else "marginal"
-        elif slot is not None and beacons.down[slot, pair]:
-            state = "one_way" if beacons.works[slot, pair].any() else "down"
-        link = Link(
-            a=prediction.ids[a],
-            b=prediction.ids[b],
-            planned=bool(beacons.planned[pair]),
-            state=state,
-            distance_m=round(float(np.hypot(*(xy[a] - xy[b]))), 2),
-            delivery_ab=_figure(deliveries[pair, 0]),
-            delivery_ba=_figure(deliveries[pair, 1]),
-            rssi_dbm=_figure(np.fmin(*beacons.rssi_dbm[pair])),
-            uptime=_figure(uptimes[pair]),
-        )
-        links.append(link)
-    return tuple(links)
-
-
-def _figure(value: float) -> float | None:
-    return round(float(value), 4) if value == value else None
-
-
-def _graph(ids: Sequence[str], links: Iterable[Link]) -> nx.Graph:
-    graph = nx.Graph()
-    graph.add_nodes_from(ids)
-    graph.add_edges_from((link.a, link.b) for link in links)
-    return graph
-
-
-def _connectivity(network: Network, links: Sequence[Link], split: Bools, mostly_judged: bool) -> tuple[Outcome, str]:
-    ids = [node for part in network.partitions for node in part]
-    apart = ids[len(network.partitions[0]) :]
-    if len(ids) == 1:
-        return "pass", "A single node needs no links."
-    if network.uptime is None:
-        return "unmeasured", "No beacons were reported while all nodes were running."
-    if split[-1]:
-        cut = f" Planned links that are cut: {some_pairs(network.cut_links)}." if network.cut_links else ""
-        return "fail", f"The network is in {len(network.partitions)} parts. Outside the largest: {some(apart)}.{cut}"
-    if split.mean() > 1 - REQUIRED_UPTIME + 1e-9:
-        steady = _graph(ids, (link for link in links if link.uptime == 1))
-        flaky = [(link.a, link.b) for link in links if link.uptime and not nx.has_path(steady, link.a, link.b)]
-        return "fail", (
-            f"The network was split in {int(split.sum())} of {count(len(split), 'time slot')}, and must be whole in "
-            f"{percent(REQUIRED_UPTIME)}. It depends on links that dropped out: {some_pairs(flaky)}."
-        )
-    if apart:
-        return "unmeasured", f"Too few beacons show that {some(apart)} can reach the rest, both ways at once."
-    if network.uptime < REQUIRED_UPTIME or not mostly_judged:
-        return "unmeasured", "Reports are missing, or nodes were restarting, for too much of the run."
-    whole = (
-        f"All {len(ids)} nodes formed one network in {percent(network.uptime)} of {count(network.slots, 'time slot')}"
-    )
-    good = _graph(ids, (link for link in links if link.state == "good"))
-    if nx.is_connected(good):
-        return "pass", f"{whole}."
-    weak = [(link.a, link.b) for link in links if link.state == "marginal" and not nx.has_path(good, link.a, link.b)]
-    return "marginal", f"{whole}, but it depends on marginal links: {some_pairs(weak)}."
-
-
 def _limits(asked: Requirements, ids: Sequence[str], links: Sequence[Link]) -> list[Criterion]:
     """A limit passes on the steady links alone, and fails if the unmeasured ones could not save it either."""
     carrying = [link for link in links if link.state in ("good", "marginal")]
-    steady = _graph(ids, (link for link in carrying if (link.uptime or 0) >= STEADY_UPTIME))
-    possible = _graph(ids, carrying + [link for link in links if link.state == "unmeasured"])
+    steady = graph_of(ids, (link for link in carrying if (link.uptime or 0) >= STEADY_UPTIME))
+    possible = graph_of(ids, carrying + [link for link in links if link.state == "unmeasured"])
 
     def fragile(graph: nx.Graph) -> list[str]:
         return sorted(nx.articulation_points(graph)) if nx.is_connected(graph) else list(ids)

@@ -1,33 +1,54 @@
-"""Planned links that do not work: a range shorter than planned, or a cut."""
+"""Planned links that do not work: a range shorter than planned, a fault of the mesh, or a cut."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
+from statistics import median_high
 
 import numpy as np
 
 from planner.links import radio_range_m, walls_between
 from planner.support.shapes import Floats
+from validation.checks.links import STEADY_UPTIME, delivery
+from validation.checks.uptime import REQUIRED_UPTIME
 from validation.diagnosis.case import Case, Suspect
-from validation.diagnosis.ranges import find_edge
+from validation.diagnosis.mesh import MOST_LISTED, busy_channel, ends, named, no_unicast, restart_suspects, split_cell
+from validation.diagnosis.ranges import Edge, find_edge
+from validation.evidence.beacons import GOOD_DELIVERY, USABLE_DELIVERY
 from validation.report import Finding, Link
-from validation.words import count, metres, percent, some_pairs
+from validation.words import count, metres, percent
+
+CLEAR_DELIVERY = 0.97  # Where short links deliver this much, a loss on a long one is a sign of its length.
+BY_CHANCE = 0.01  # Failures must gather among the longest links more than they would this often by chance.
 
 
 def radio_suspects(case: Case, blamed: set[int]) -> list[Suspect]:
-    number = case.prediction.number
-    links = [
-        link for link in case.links if link.state != "unmeasured" and not {number[link.a], number[link.b]} & blamed
-    ]
-    short = _short_range(case, links) if links else None
-    if short:
-        return [short]
-    cut = set(case.network.cut_links)
-    if any(condition.state == "silent" for condition in case.conditions):
-        links = list(case.links)  # Nodes that fall silent together may all be running, beyond the cut.
-    lost = [link for link in links if link.planned and link.state in ("down", "one_way")]
+    number, blocked = case.prediction.number, [link for link in case.links if link.beacons_only]
+    measured = [link for link in case.links if link.state != "unmeasured" and not link.beacons_only]
+    links = [link for link in measured if not {number[link.a], number[link.b]} & blamed]
+    # Nodes that fall silent together may all be running, beyond the cut.
+    silent = any(condition.state == "silent" for condition in case.conditions)
+    cause = _cause(case, links, [link for link in (measured if silent else links) if _is_lost(link)])
+    return [*restart_suspects(case), *([no_unicast(blocked)] if blocked else []), *([cause] if cause else [])]
+
+
+def _is_lost(link: Link) -> bool:
+    return link.planned and link.state in ("down", "one_way")
+
+
+def _cause(case: Case, links: Sequence[Link], lost: Sequence[Link]) -> Suspect | None:
+    """Groups that are out of range make cells of their own too, so a range that is measured comes before cells."""
+    network, short = case.network, _short_range(case, links) if links else None
+    cut, cell = set(network.cut_links), {name: bssid for bssid, names in network.cells.items() for name in names}
     lost = [link for link in lost if (link.a, link.b) in cut or (case.limit_broken and not cut)]
-    return [_cut(lost)] if lost else []
+    between = [link for link in lost if {link.a, link.b} <= cell.keys() and cell[link.a] != cell[link.b]]
+    if between and not (short and short.finding.radius_m):
+        return split_cell(case, between)
+    uptimes = [link.uptime or 0 for link in links if link.planned]
+    failing = lost or (network.uptime or 0) < REQUIRED_UPTIME
+    if network.busy and failing and uptimes and median_high(uptimes) < STEADY_UPTIME:
+        return short if short and short.finding.radius_m else busy_channel(links)
+    return short or (_cut(lost) if lost else None)
 
 
 def _open_air_m(case: Case, links: Sequence[Link]) -> tuple[Floats, np.ndarray]:
@@ -41,25 +62,41 @@ def _open_air_m(case: Case, links: Sequence[Link]) -> tuple[Floats, np.ndarray]:
     return np.hypot(*(case.xy[a] - case.xy[b]).T) / reach_m * asked.primary.radio_m, walls
 
 
+def _sorted_out(links: Sequence[Link], lengths_m: Floats) -> tuple[np.ndarray, np.ndarray]:
+    """The links that fail and those that succeed, for this channel. On a lossy one, many are neither."""
+    up, planned = np.array([(link.state in ("good", "marginal"), link.planned) for link in links]).T
+    shares = np.array([delivery(link) for link in links])
+    nearer = shares[up & (lengths_m <= np.median(lengths_m[up]))] if up.any() else np.zeros(1)
+    weak = shares < GOOD_DELIVERY if np.quantile(nearer, 0.25) >= CLEAR_DELIVERY else shares <= USABLE_DELIVERY
+    return planned & (weak | ~up), up & ~weak & (shares >= GOOD_DELIVERY * np.median(nearer))
+
+
+def _is_chance(edge: Edge, bad: int, good: int) -> bool:
+    """Whether failures that strike at random would often lie as far out (Fisher's exact test)."""
+    from scipy.stats import hypergeom
+
+    return bool(hypergeom.sf(edge.failures - 1, bad + good, bad, edge.failures + edge.successes) > BY_CHANCE)
+
+
 def _short_range(case: Case, links: Sequence[Link]) -> Suspect | None:
-    good, planned = np.array([(link.state == "good", link.planned) for link in links]).T
-    bad, down = planned & ~good, np.array([link.planned and link.state in ("down", "one_way") for link in links])
-    if not bad.any():
-        return None
     planned_m = case.prediction.plan.requirements.primary.radio_m
     lengths_m, walls = _open_air_m(case, links)
+    (bad, good), (down, planned) = _sorted_out(links, lengths_m), np.array([(_is_lost(e), e.planned) for e in links]).T
     edge = find_edge(lengths_m[bad], lengths_m[good])
     if edge is None or 2 * edge.failures < bad.sum() or edge.failures < 2 * edge.successes:
         return None
-    beyond = bad & (lengths_m >= edge.first_failure)
-    pairs = [(link.a, link.b) for link, counts in zip(links, beyond, strict=True) if counts]
-    lone = edge.failures == 1 and (edge.successes or not down.any() or len(case.network.partitions) == 1)
-    if lone or (edge.proven or 0) >= planned_m or (not down.any() and edge.failures < max(3, planned.sum() / 4)):
+    if (edge.proven or 0) >= planned_m or (not down.any() and edge.failures < max(3, planned.sum() / 4)):
         return None
+    # A small network has too few links for odds. There, it is enough that it is cut where no link as long works.
+    plain = not edge.successes and len(case.network.partitions) > 1
+    if (edge.failures == 1 and good.any()) or (not plain and _is_chance(edge, int(bad.sum()), int(good.sum()))):
+        return None
+    beyond = bad & (lengths_m >= edge.first_failure)
+    failing = [link for link, counts in zip(links, beyond, strict=True) if counts]
     evidence = [
         f"{edge.failures} of {count(edge.failures + edge.successes, 'link')} of {metres(edge.first_failure)} or more "
-        f"are down or marginal: {some_pairs(pairs)}.",
-        f"{int((good & (lengths_m < edge.first_failure)).sum())} shorter links are good"
+        f"are down or marginal: {named(failing)}.",
+        f"Shorter links that work well: {int((good & (lengths_m < edge.first_failure)).sum())}"
         + (f", the longest of {metres(edge.proven)}." if edge.proven else ", so the true range is unmeasured."),
     ]
     if walls[beyond].all() and not walls[good].any():
@@ -71,7 +108,7 @@ def _short_range(case: Case, links: Sequence[Link]) -> Suspect | None:
         action=f"Plan with a radio radius of {metres(edge.radius)}; `fieldnet repair` adds the relays."
         if edge.radius
         else "Measure the range with `fieldnet profile radio`, and plan with that.",
-        nodes=tuple(sorted({end for pair in pairs for end in pair})),
+        nodes=ends(failing),
         radius_m=edge.radius,
     )
     return Suspect(finding, edge.gain)
@@ -81,16 +118,15 @@ def _cut(links: Sequence[Link]) -> Suspect:
     def share(delivery: float | None) -> str:
         return "unmeasured" if delivery is None else percent(delivery)
 
-    pairs = [(link.a, link.b) for link in links]
     finding = Finding(
         kind="cut",
-        title=f"The network is cut at {some_pairs(pairs)}",
+        title=f"The network is cut at {named(links)}",
         evidence=tuple(
             f"{link.a}–{link.b} ({metres(link.distance_m)}) is {link.state.replace('_', ' ')} at the end. Over the run "
             f"it delivered {share(link.delivery_ab)} one way and {share(link.delivery_ba)} the other."
-            for link in links[:10]
+            for link in links[:MOST_LISTED]
         ),
         action="Check both radios with `fieldnet doctor`, clear the path, or let `fieldnet repair` add a relay.",
-        nodes=tuple(sorted({end for pair in pairs for end in pair})),
+        nodes=ends(links),
     )
     return Suspect(finding, len(links))

@@ -1,8 +1,9 @@
-"""Beacons, added up for each pair of nodes and each time slot."""
+"""Beacons, added up for each pair of nodes and each time slot, and with the probes, which links are up."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -10,7 +11,10 @@ from numpy.typing import NDArray
 
 from planner.moved import keep_old_names
 from planner.support.shapes import Floats
+from validation.evidence.outages import Outages, find_outages
 from validation.evidence.period import DEFAULT_SPAN_S, Period, beacon_rates
+from validation.evidence.probes import Bools, ProbeCounts, around, count_probes
+from validation.evidence.spans import Span
 from validation.evidence.tables import Evidence
 
 keep_old_names(__name__)
@@ -18,8 +22,8 @@ keep_old_names(__name__)
 MIN_BEACONS = 10  # Fewer say nothing about a direction.
 USABLE_DELIVERY = 0.5  # More than this each way, so that the two directions must have overlapped in time.
 GOOD_DELIVERY = 0.9
-LONGEST_RESTART_S = 300.0
-Bools = NDArray[np.bool_]
+POOR_DELIVERY = 0.25  # Retries carry traffic through a slot that is better than this.
+POOLED_SLOTS = 9
 
 
 @dataclass(frozen=True)
@@ -38,6 +42,10 @@ class Beacons:
     listened_s: np.ndarray  # Indexed [slot, node], like the next.
     restarting: Bools
     last_heard_s: Floats  # When each node's beacon was last heard by another.
+    probes: ProbeCounts | None = None
+    starts_s: Floats = field(default_factory=lambda: np.zeros(0))  # Of the slots.
+    outages: Outages = field(default_factory=Outages)
+    aside: Bools = field(default_factory=lambda: np.zeros(0, bool))  # Slots of pauses, and with the fleet off.
 
     @cached_property
     def reporting(self) -> Bools:
@@ -45,7 +53,12 @@ class Beacons:
 
     @cached_property
     def works(self) -> Bools:
-        return (self.sent >= MIN_BEACONS) & (self.received > USABLE_DELIVERY * self.sent) & ~self.outage
+        """A poor slot is let through if probes judge the link, or if it is usable over the slots about that one."""
+        vouched = around(self.received - USABLE_DELIVERY * self.sent, POOLED_SLOTS) > 0
+        if self.probes:
+            vouched |= self.probes.probed[:, :, None]
+        least = np.where(vouched, np.float32(POOR_DELIVERY), np.float32(USABLE_DELIVERY))
+        return (self.sent >= MIN_BEACONS) & (self.received > least * self.sent) & ~self.outage
 
     @cached_property
     def fails(self) -> Bools:
@@ -54,14 +67,32 @@ class Beacons:
     @cached_property
     def up(self) -> Bools:
         """Indexed [slot, pair], like `down`. A link that is neither is unmeasured."""
-        return self.works[:, :, 0] & self.works[:, :, 1]
+        heard = self.works[:, :, 0] & self.works[:, :, 1]
+        return heard & (self.probes.carries | ~self.probes.probed) if self.probes else heard
 
     @cached_property
     def down(self) -> Bools:
-        return self.fails[:, :, 0] | self.fails[:, :, 1]
+        return self.fails[:, :, 0] | self.fails[:, :, 1] | self.blocked
+
+    @cached_property
+    def blocked(self) -> Bools:
+        """Probes go unanswered."""
+        if self.probes is None:
+            return np.zeros(self.sent.shape[:2], bool)
+        return self.probes.blocked & ~self.restarting[:, self.pairs].any(axis=2)
 
 
-def count_beacons(evidence: Evidence, period: Period | None) -> Beacons:
+def touched(starts_s: Floats, period: Period, spans: Iterable[Span]) -> Bools:
+    """The slots that hold a window which overlaps one of these times."""
+    found, slack_s = np.zeros(len(starts_s), bool), period.span_s / 2
+    for start_s, end_s in spans:
+        first, last = np.searchsorted(starts_s, (start_s - slack_s - period.slot_s, end_s + slack_s))
+        found[first:last] = True
+    return found
+
+
+def count_beacons(evidence: Evidence, period: Period | None, outages: Outages | None = None) -> Beacons:
+    outages = outages or find_outages(evidence, period)
     listens, heard, count = evidence.listens.rows, evidence.heard.rows, len(evidence.diaries)
     period = period or Period(0, 0, DEFAULT_SPAN_S, DEFAULT_SPAN_S, 0)
     window = np.repeat(np.arange(len(listens), dtype=np.int32), listens["heard"].astype(int))
@@ -85,7 +116,9 @@ def count_beacons(evidence: Evidence, period: Period | None) -> Beacons:
 
     spans_s, rates = listens["end"] - listens["start"], beacon_rates(evidence)
     whole = spans_s >= period.span_s * 0.9
-    restarting = _restarting(evidence, period, period.start_s + used * period.slot_s)
+    starts_s, restarting = period.start_s + used * period.slot_s, np.zeros((len(used), count), bool)
+    for each in outages.restarts:
+        restarting[:, each.node] |= touched(starts_s, period, [each.span])
     counted = ~restarting[:, pairs].any(axis=2, keepdims=True)  # Silence around a restart says nothing of the link.
     unheard_s = (by_node(spans_s)[:, pairs[:, ::-1]] - by_path(spans_s[window])).clip(0) * counted
     silent_windows = (by_node(whole)[:, pairs[:, ::-1]] - by_path(whole[window])) * counted
@@ -93,9 +126,10 @@ def count_beacons(evidence: Evidence, period: Period | None) -> Beacons:
     window_beacons = period.span_s * rates[pairs]  # A window of very few can be silent by chance.
     outage = (silent_windows * window_beacons >= MIN_BEACONS - 0.5) & (window_beacons >= MIN_BEACONS / 2 - 0.5)
     levels = _mean_levels(heard, path, len(pairs))
-    return Beacons(
-        pairs, planned, by_path(heard["received"]), sent, outage, levels, by_node(spans_s), restarting, last_heard_s
-    )
+    counts = by_path(heard["received"]), sent, outage, levels, by_node(spans_s)
+    probes = count_probes(evidence, period, starts_s, pairs, restarting[:, pairs].sum(axis=2) > 0)
+    aside = touched(starts_s, period, outages.aside)
+    return Beacons(pairs, planned, *counts, restarting, last_heard_s, probes, starts_s, outages, aside)
 
 
 def _slots(listens: np.ndarray, pulses_s: Floats, period: Period) -> tuple[Bools, np.ndarray, np.ndarray]:
@@ -130,13 +164,3 @@ def _mean_levels(heard: np.ndarray, path: np.ndarray, pairs: int) -> Floats:
     weights = np.where(np.isnan(heard["rssi"]), 0, heard["received"])
     total, sums = (np.bincount(path, values, 2 * pairs) for values in (weights, weights * np.nan_to_num(heard["rssi"])))
     return (sums / np.where(total > 0, total, np.nan)).reshape(-1, 2)
-
-
-def _restarting(evidence: Evidence, period: Period, starts_s: Floats) -> Bools:
-    restarting = np.zeros((len(starts_s), len(evidence.diaries)), bool)
-    for node, diary in enumerate(evidence.diaries):
-        for gone_s, back_s in diary.restarts:
-            if back_s - gone_s <= LONGEST_RESTART_S:
-                first = np.searchsorted(starts_s + period.slot_s, gone_s - period.span_s / 2)
-                restarting[first : np.searchsorted(starts_s, back_s + period.span_s / 2), node] = True
-    return restarting

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from datetime import UTC, datetime
 
 from validation import words
+from validation.words import duration as duration
 
 UNMEASURED = "unmeasured"
 
@@ -22,16 +23,6 @@ def metres(length_m: float | None) -> str:
     if length_m is None:
         return UNMEASURED
     return f"{length_m:.2f} m" if length_m < 0.995 else words.metres(length_m)
-
-
-def duration(seconds: float) -> str:
-    """
-    >>> duration(42.2), duration(600), duration(9000)
-    ('42 s', '10 min', '2.5 h')
-    """
-    if seconds < 120:
-        return f"{seconds:.0f} s"
-    return f"{seconds / 60:.0f} min" if seconds < 7200 else f"{seconds / 3600:.1f} h"
 
 
 def moment(time_s: float | None) -> str:
