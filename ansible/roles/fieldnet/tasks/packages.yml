@@ -18,10 +18,10 @@
     fieldnet_present: "{{ fieldnet_installed.stdout_lines | select('match', 'installed:') | map('split', ':') | map('last') }}"
   when: fieldnet_wanted | difference(fieldnet_present) | length > 0
   block:
+    # However fresh they look: a new card's clock may still show the day on which its image was made.
     - name: Refresh the package lists
       ansible.builtin.apt:
         update_cache: true
-        cache_valid_time: 3600
         update_cache_retries: 2
 
     - name: Install the packages (this needs the internet)
