@@ -27,6 +27,7 @@ _HOMES = {
     "planner.export": ("export_plan",),
     "fieldnet.sim.run": ("simulate",),
     "validation.log.runlog": ("RunLog",),
+    "validation.log.rows": ("readings", "export_readings"),
     "validation.validate": ("validate",),
     "validation.report": ("Report",),
     "validation.locate": ("locate",),

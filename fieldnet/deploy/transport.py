@@ -12,7 +12,7 @@ from typing import Any, NamedTuple, Protocol
 from planner.errors import FieldnetError
 
 _PACKAGE = "fieldnet.deploy.remote"
-_MODULES = ("service", "health", "release", "steps")  # Each after those that it imports.
+_MODULES = ("service", "health", "release", "network", "steps")  # Each after those that it imports.
 _ANSWER = b"\nfieldnet-answer:"
 
 # The request is the last line of the input, since sudo may or may not have consumed a password before it.

@@ -6,8 +6,6 @@ import base64
 import errno
 import json
 import os
-import re
-import shutil
 import signal
 import subprocess
 import sys
@@ -18,11 +16,11 @@ from pathlib import Path
 from typing import Any
 
 from fieldnet.deploy.remote.health import agent_health, await_agent
+from fieldnet.deploy.remote.network import mesh, receive, send
 from fieldnet.deploy.remote.release import digests, install, retire
-from fieldnet.deploy.remote.service import Refusal, Service, find_service, output_of
+from fieldnet.deploy.remote.service import Refusal, Service, find_service
 
 REBOOT_FLAG = Path("/run/fieldnet-reboot-needed")
-MESH_UNIT = Path("/etc/systemd/system/fieldnet-mesh.service")
 
 
 def inspect(service: Service) -> dict[str, Any]:
@@ -45,15 +43,6 @@ def examine(service: Service) -> list[dict[str, Any]]:
     if not answer.stdout:
         raise Refusal(f"the agent cannot start ({_last_line(answer.stderr)})", "Run fieldnet provision, then deploy")
     return list(json.loads(answer.stdout)["checks"])
-
-
-def mesh(service: Service, interface: str) -> dict[str, Any]:
-    """Whether the mesh is up, and the cell that the radio is in."""
-    if not MESH_UNIT.exists():
-        return {"state": "absent", "bssid": None}
-    link = output_of("iw", "dev", interface, "link") if shutil.which("iw") else ""
-    cell = re.search(r"Joined IBSS ([0-9a-f:]{17})", link)
-    return {"state": output_of("systemctl", "is-active", MESH_UNIT.name).strip(), "bssid": cell and cell[1]}
 
 
 def ask(service: Service, action: str) -> str:
@@ -84,6 +73,8 @@ STEPS: dict[str, Callable[..., Any]] = {
     "time": lambda service: time.time(),
     "examine": examine,
     "mesh": mesh,
+    "receive": receive,
+    "send": send,
     "ask": ask,
 }
 
