@@ -10,6 +10,7 @@ from typing import Literal
 
 from fieldnet.deploy.fleet import Fleet
 from fieldnet.deploy.inventory import Machine, NodeEntry
+from fieldnet.deploy.mesh import mesh_state
 from fieldnet.deploy.release import Found, health_faults, in_parallel
 from fieldnet.deploy.rollout import BROKER
 from fieldnet.deploy.transport import HostError
@@ -58,12 +59,13 @@ def fleet_status(fleet: Fleet, only: Sequence[str] = ()) -> list[NodeStatus]:
     def status(entry: NodeEntry) -> NodeStatus:
         try:
             found = fleet.target(entry).inspect()
+            mesh = mesh_state(fleet, entry, found.supervised)
         except HostError as error:
             return NodeStatus(entry.id, entry.host, "unreachable", (str(error),))
         state, version = _state(entry, found), found.digests.get("agent.pyz", "")[:8] or None
         if state != "running" or found.health is None:
             return NodeStatus(entry.id, entry.host, state, version=version)
-        faults = tuple(health_faults(found.health))
+        faults = (*health_faults(found.health), *([mesh.detail] if mesh and not mesh.ok else []))
         return NodeStatus(
             entry.id, entry.host, state, faults, version, found.health["uptime_s"], found.health["spooled"]
         )
@@ -100,7 +102,7 @@ def mark_split_cells(nodes: Sequence[Examination]) -> None:
             if node.bssid == main:
                 node.checks.append(Check("cell", True, main))
             else:
-                advice = "Reboot it within range of the others"
+                advice = "It rejoins by itself within minutes if the others are in range; if not, move it nearer"
                 node.checks.append(Check("cell", False, f"it is in {node.bssid}, most others in {main}", advice))
 
 
@@ -137,12 +139,9 @@ def _examine(fleet: Fleet, entry: NodeEntry, base_clock: tuple[float, float] | N
         examination.checks += _installation_checks(entry, found)
         if found.digests:
             examination.checks += [Check(**check) for check in fleet.target(entry).call("examine")]
-        if found.supervised and fleet.inventory.mesh:
-            mesh = fleet.target(entry).call("mesh", interface=fleet.inventory.mesh.interface)
-            examination.bssid = mesh["bssid"]
-            up = mesh["state"] == "active"
-            advice = "Run fieldnet provision and reboot it; journalctl -u fieldnet-mesh on it says more"
-            examination.checks.append(Check("mesh", up, mesh["state"], "" if up else advice))
+        if mesh := mesh_state(fleet, entry, found.supervised):
+            examination.bssid = mesh.bssid
+            examination.checks.append(Check("mesh", mesh.ok, mesh.detail, mesh.advice))
         if found.supervised and base_clock and (clock := _clock(fleet, entry)):
             examination.checks.append(clock_check(clock[0] - base_clock[0], clock[1] + base_clock[1]))
     except HostError as error:

@@ -107,6 +107,26 @@ def test_the_radio_is_released_and_unblocked_before_it_joins_an_ad_hoc_cell(vari
     assert "unmanaged-devices+=interface-name:wlan0" in role_template("fieldnet-mesh.conf", variables[1])
 
 
+def test_the_stock_babeld_is_masked_before_the_mesh_starts():
+    tasks = yaml.safe_load((ROLE / "tasks" / "mesh.yml").read_text())
+    units = [task["ansible.builtin.systemd_service"] for task in tasks if "ansible.builtin.systemd_service" in task]
+    assert units[0] == {"name": "babeld", "masked": True, "state": "stopped"}
+
+
+def test_the_search_for_a_cell_starts_with_the_mesh_and_knows_the_base_station(variables):
+    unit = role_template("fieldnet-rejoin.service", variables[1])
+    assert "rejoin.py wlan0 trial 2462 10.77.0.2 10.77.0.1\n" in unit
+    assert "Wants=fieldnet-rejoin.service" in role_template("fieldnet-mesh.service", variables[1])
+    assert "[Install]" not in unit, "started alone, it would take a radio off the home Wi-Fi"
+
+
+def test_the_time_is_noted_where_systemd_reads_it_at_boot():
+    unit = (ROLE / "files" / "fieldnet-clock.service").read_text()
+    [noted] = set(re.findall(r"touch ([\w/-]+)", unit))
+    program("systemd-analyze")
+    assert any(noted.encode() in path.read_bytes() for path in Path("/usr/lib").glob("*/systemd/libsystemd-*"))
+
+
 def test_nodes_take_the_time_from_a_base_station_that_needs_no_internet(variables):
     base, node = (role_template("chrony.conf", each).splitlines() for each in variables)
     assert {"local stratum 10", "allow 10.77.0.0/24"} <= set(base)
