@@ -96,6 +96,8 @@ def host_variables(fleet: Fleet, machine: Machine) -> dict[str, Any]:
 
 
 def _check_possible(fleet: Fleet, machines: Sequence[Machine]) -> None:
+    if sys.platform == "win32":
+        raise InputError("provisioning needs Ansible, which does not run on Windows", "Run this one command in WSL")
     if importlib.util.find_spec("ansible.cli") is None:
         raise InputError("provisioning needs ansible-core", 'Run pip install ".[provision]" in the checkout')
     if shutil.which("ssh") is None:
