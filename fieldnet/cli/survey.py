@@ -35,7 +35,7 @@ app.add_typer(group, name="survey")
 
 RunArgument = Annotated[Path, typer.Argument(help="The run's folder.")]
 MarkerOption = Annotated[int, typer.Option(min=0, max=9999, help="The id of the carried marker.")]
-PatienceOption = Annotated[float, typer.Option(min=1, max=3600, help="How long the marker stands at each stop.")]
+PatienceOption = Annotated[float, typer.Option(min=1, max=3600, metavar="S", help="How long the marker stands at each stop.")]
 RequireOption = Annotated[
     list[str] | None, typer.Option(metavar="NAME=X,Y", help="A place that must be covered, in site metres. Repeatable.")
 ]
@@ -125,13 +125,13 @@ def walk(run: RunArgument, marker: MarkerOption = 0, patience: PatienceOption = 
 def start(
     run: RunArgument,
     plan: Annotated[Path | None, typer.Option(help="Begin the run from this plan, to prepare before the trip.")] = None,
-    acceptance: Annotated[float | None, typer.Option(help="The share of ground that must be covered [0.95].")] = None,
-    confidence: Annotated[float | None, typer.Option(help="How sure a verdict must be [0.95].")] = None,
-    misses: Annotated[int | None, typer.Option(help="Pick enough stops to pass with this many misses [0].")] = None,
-    size: Annotated[int | None, typer.Option(help="Pick exactly this many random stops.")] = None,
+    acceptance: Annotated[float | None, typer.Option(metavar="SHARE", help="The share of ground that must be covered. Default: 0.95.")] = None,
+    confidence: Annotated[float | None, typer.Option(metavar="SHARE", help="How sure a verdict must be. Default: 0.95.")] = None,
+    misses: Annotated[int | None, typer.Option(help="In place of the sequential test, one round that allows this many misses.")] = None,
+    size: Annotated[int | None, typer.Option(help="In its place, one round of exactly this many random stops.")] = None,
     weak: Annotated[int | None, typer.Option(help="Also visit this many of the plan's weakest places.")] = None,
     seed: Annotated[
-        int | None, typer.Option(min=0, max=2**32 - 1, help="Seed of the random stops [the run's own].")
+        int | None, typer.Option(min=0, max=2**32 - 1, help="Seed of the random stops. Default: the run's own.")
     ] = None,
     require: RequireOption = None,
     require_lonlat: RequireLonLatOption = None,
@@ -172,7 +172,7 @@ def status(run: RunArgument, as_json: JsonFlag = False) -> None:
 @group.command()
 def add(
     run: RunArgument,
-    more: Annotated[int | None, typer.Option(help="Random stops to add [as many as a pass still needs].")] = None,
+    more: Annotated[int | None, typer.Option(help="Random stops to add. Default: as many as a pass still needs.")] = None,
     require: RequireOption = None,
     require_lonlat: RequireLonLatOption = None,
     as_json: JsonFlag = False,
@@ -189,7 +189,7 @@ def add(
 def place(
     run: RunArgument,
     checkpoints: Annotated[
-        list[str] | None, typer.Argument(help="[the next stop; with --each, all that are left]")
+        list[str] | None, typer.Argument(help="Default: the next stop, or with --each all that are left.")
     ] = None,
     each: Annotated[bool, typer.Option("--each", help="Each stop has its own marker, and all stand at once.")] = False,
     wait: Annotated[bool, typer.Option("--wait", help="Wait until the visit is over, and show its result.")] = False,
@@ -221,7 +221,7 @@ def place(
 @group.command()
 def lift(
     run: RunArgument,
-    checkpoints: Annotated[list[str] | None, typer.Argument(help="[all at which a marker stands]")] = None,
+    checkpoints: Annotated[list[str] | None, typer.Argument(help="Default: all at which a marker stands.")] = None,
     as_json: JsonFlag = False,
 ) -> None:
     """End a visit, before the marker is moved."""
@@ -254,8 +254,8 @@ def track(
     run: RunArgument,
     gpx: Annotated[Path, typer.Argument(help="The track of a phone that went with the marker.")],
     marker: MarkerOption = 0,
-    offset: Annotated[float, typer.Option(help="Seconds by which the collector's clock is ahead of the phone's.")] = 0,
-    error: Annotated[float | None, typer.Option(help="Metres that hold 95 % of the fixes [5 × HDOP].")] = None,
+    offset: Annotated[float, typer.Option(metavar="S", help="Seconds by which the collector's clock is ahead of the phone's.")] = 0,
+    error: Annotated[float | None, typer.Option(metavar="M", help="The radius that holds 95 % of the fixes. Default: 5 × HDOP.")] = None,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Show the result, and record nothing.")] = False,
     as_json: JsonFlag = False,
 ) -> None:
@@ -273,7 +273,7 @@ def tape(
     run: RunArgument,
     node: Annotated[str, typer.Argument(help="The node's id.")],
     place: Annotated[str, typer.Argument(metavar="X,Y", help="Where it stands, in site metres.")],
-    error: Annotated[float, typer.Option(help="The measurement's error in metres.")] = 0.1,
+    error: Annotated[float, typer.Option(metavar="M", help="The measurement's error.")] = 0.1,
     as_json: JsonFlag = False,
 ) -> None:
     """Record where a node stands, as measured by tape."""
