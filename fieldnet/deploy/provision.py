@@ -129,6 +129,8 @@ def _run_playbook(
     hosts = {alias(fleet.transport(machine)): host_variables(fleet, machine) for machine in machines}
     shared = {
         "ansible_python_interpreter": "/usr/bin/python3",
+        # Ansible looks for sudo's prompt at the start of a line, which a login shell's greeting may have left open.
+        "ansible_become_exe": "echo && echo >&2 && sudo",
         "fieldnet_mesh_in_use": any(each.route and each.route.address in addresses for each in transports),
     }
     # Under /tmp, because the path of SSH's control socket has to be short.

@@ -78,6 +78,7 @@ def profile_of(host: str, settings: Ssh) -> Profile:
 
 
 def _checked_jump(host: str) -> str:
+    host = re.sub(r"\[([^]:]+)\]", r"\1", host)  # ssh brackets any numeric address.
     try:
         parse_login(host)
     except ValueError as error:
