@@ -79,8 +79,12 @@ class CameraConfig:
     projection: Literal["equidistant", "equisolid"] = "equidistant"  # Of a fisheye or a mirror with no calibration.
     calibration: str | None = None  # The lens's OCamCalib or OpenCV calibration file. Deploy sends it.
     drum: bool = False  # Report what a survey with the drum needs. On where the plan's radius is too long for a marker.
+    pitch_deg: Annotated[float, Within(-89, 89)] = 0.0  # How far a level camera points up, or if negative, down.
+    roll_deg: Annotated[float, Within(-180, 180)] = 0.0  # How far a level camera is turned clockwise, from behind.
 
     def __post_init__(self) -> None:
+        if (self.pitch_deg or self.roll_deg) and (self.facing or self.lens) not in ("level", "pinhole"):
+            raise Malformed("only a camera that faces level has a pitch and a roll. Set facing to level")
         if not re.fullmatch(_DICTIONARY, self.dictionary.upper().removeprefix("DICT_")):
             raise Malformed("the marker dictionary should be one such as 4X4_250, 6X6_1000 or APRILTAG_36h11")
         if self.lens == "pinhole" and (self.fov_deg or 0) >= 180:

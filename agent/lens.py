@@ -41,20 +41,22 @@ class Lens:
     radius_px: float  # Where the edge of the field of view falls.
     projection: str = "equidistant"
     calibration: Calibration | None = None  # At the frame's size. It takes the place of the projection.
+    tilt_deg: tuple[float, float] = (0, 0)  # A level camera's pitch and roll.
 
     @classmethod
     def of(cls, camera: CameraConfig, width_px: int, height_px: int) -> Lens:
         """With no circle in the config and no calibration, it is centred and touches the frame's nearer edges."""
         pinhole = camera.lens == "pinhole"
         pose = camera.lens, camera.facing or ("level" if pinhole else "up"), camera.heading_deg
+        tilt_deg = camera.pitch_deg, camera.roll_deg
         if camera.calibration:
             fitted = load_calibration(camera.calibration, pinhole).for_frame(width_px, height_px)
             x_px, y_px, radius_px = camera.circle_px or (*fitted.centre_px, max(width_px, height_px) / 2)
             half = math.radians(camera.fov_deg / 2) if camera.fov_deg else fitted.angle(radius_px)
-            return cls(*pose, 2 * math.degrees(half), x_px, y_px, fitted.radius_px(half), calibration=fitted)
+            return cls(*pose, 2 * math.degrees(half), x_px, y_px, fitted.radius_px(half), "", fitted, tilt_deg)
         radius_px = (width_px if pinhole else min(width_px, height_px)) / 2
         circle = camera.circle_px or ((width_px - 1) / 2, (height_px - 1) / 2, radius_px)
-        return cls(*pose, camera.fov_deg or (62 if pinhole else 210), *circle, camera.projection)
+        return cls(*pose, camera.fov_deg or (62 if pinhole else 210), *circle, camera.projection, None, tilt_deg)
 
     @property
     def looks(self) -> str:
@@ -94,6 +96,10 @@ class Lens:
     def _axes(self) -> np.ndarray:
         """Rows: right, down and forward, in east, north and up. A mirror turns the axis back and nothing else."""
         axes = np.array(_AXES[self.facing], dtype=float)
+        if any(self.tilt_deg):
+            (up, right), (level, upright) = np.sin(np.radians(self.tilt_deg)), np.cos(np.radians(self.tilt_deg))
+            axes = np.array([(upright, right, 0), (-right, upright, 0), (0, 0, 1)]) @ axes
+            axes = axes @ np.array([(1, 0, 0), (0, level, up), (0, -up, level)])
         if self.kind == "mirror":
             axes[2] *= -1
         sin, cos = math.sin(math.radians(self.heading_deg)), math.cos(math.radians(self.heading_deg))
@@ -133,6 +139,11 @@ class Lens:
         bearing, elevation = np.broadcast_arrays(np.radians(bearing_deg), np.radians(elevation_deg))
         level = np.cos(elevation)
         return self.pixels(np.stack([np.sin(bearing) * level, np.cos(bearing) * level, np.sin(elevation)], axis=-1))
+
+    def middle(self, corners: np.ndarray) -> tuple[float, float]:
+        """The pixel in the direction of a shape's middle."""
+        x_px, y_px = self.pixels(self.rays(*corners.T).sum(axis=0), beyond_rim=True)
+        return float(x_px), float(y_px)
 
     def measure(self, corners: np.ndarray) -> tuple[float, float]:
         """The bearing of a quadrilateral's middle, and its apparent size, in degrees.

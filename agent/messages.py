@@ -44,6 +44,7 @@ class Thing(NamedTuple):
     bearing_deg: Angle
     size_deg: Angle
     score: Annotated[float, Within(0, 1)] = 1.0
+    late_s: Span = 0.0  # How far its frames lie before the window's, since a model takes its time.
 
 
 class Spot(NamedTuple):
@@ -128,6 +129,7 @@ class Health(NamedTuple):
     under_voltage: bool | None = None
     disk_free_mb: float | None = None
     spooled: Count = 0  # Messages that wait for the collector's confirmation.
+    frames_per_s: Span | None = None  # The rate that the camera and its detectors have reached of late.
 
 
 class Gap(NamedTuple):

@@ -104,7 +104,8 @@ class Agent:
         states = [guard.state for task in self.tasks for guard in task.guards()] + self._unusable
         if self.config.state_dir:
             states.append(DriverState("spool", not self.spool.error, self.spool.error))
-        return Health(tuple(states), *self.vitals, self.pending)
+        rate = self.sight.frames_per_s if self.sight else None
+        return Health(tuple(states), *self.vitals, self.pending, frames_per_s=rate)
 
     def _sight(self, config: CameraConfig, camera: Camera, drivers: Drivers) -> SightTask | None:
         """OpenCV is loaded only where there is a camera, and a node without it still reports the rest."""

@@ -37,7 +37,7 @@ def health_report(agent: Agent) -> dict[str, Any]:
         "drivers": [each._asdict() for each in health.drivers],
         "node": agent.config.node,
         "boot": agent.boot,
-        "tried": all(task.guard.tried for task in agent.tasks),
+        "tried": all(task.guard.tried for task in agent.tasks) and not (agent.sight and agent.sight.starting),
         "connected": agent.uplink.connection.ready,
         "broker_error": agent.uplink.connection.error,
         "synced": agent.synced,
@@ -79,6 +79,8 @@ class Service:
         signals: list[int] = []
         for number in (signal.SIGTERM, signal.SIGINT):
             signal.signal(number, lambda number, _: signals.append(number))
+        if self._agent.sight:
+            self._agent.sight.set_slow_aside()
         workers = [_start(self._work, task) for task in self._agent.tasks]
         uplink = _start(self._pump)
         essential = [*workers, uplink, _start(self._sync)]

@@ -3,36 +3,29 @@
 from __future__ import annotations
 
 import functools
-from collections import defaultdict, deque
+from collections import deque
 from collections.abc import Callable, Sequence
-from statistics import median
-from typing import NamedTuple
 
 import cv2
 import numpy as np
 
+from agent.aside import Aside, Job
 from agent.changes import ChangeLog
 from agent.config import CameraConfig
-from agent.drivers import Camera, Detection, Detector
+from agent.drivers import Camera, Detector
 from agent.drivers.changes import NAME as CHANGES
-from agent.drivers.detectors import look
+from agent.drivers.detectors import look, spare_two_cores
 from agent.images import shrink
 from agent.lens import Lens
-from agent.messages import Marker, Sightings, Thing
+from agent.messages import Sightings
 from agent.optics import Optics, is_blank
 from agent.task import EARLY_S, Clock, Emit, Guard, Task
 from agent.unwarp import View
+from agent.window import Window
 
-MAX_THINGS = 8
-SAME_THING_DEG = 10.0
+RATE_FRAMES = 20
+SLOW_LOOK_S = 0.5  # After this long, a slow detector hands in what it has and takes a newer frame.
 SNAPSHOT_PX = 1280
-
-
-class _Seen(NamedTuple):
-    frame: int
-    bearing_deg: float
-    size_deg: float
-    score: float
 
 
 class SightTask(Task):
@@ -50,12 +43,36 @@ class SightTask(Task):
         self._changes = next((ChangeLog(each) for each in detectors if each.name == CHANGES), None)
         self._start_s = self._end_s = 0.0
         self._frames = self._blank = 0
-        self._seen: defaultdict[int | str, list[_Seen]] = defaultdict(list)
+        self._window = Window()
+        self._asides: dict[str, Aside] = {}
+        self._number = 0  # Of the latest frame.
+        self._times_s: deque[float] = deque(maxlen=RATE_FRAMES)
         self._asks: deque[Callable[[bytes], None]] = deque(maxlen=2)
 
     @property
     def lens(self) -> Lens | None:
         return self.optics.lens
+
+    @property
+    def frames_per_s(self) -> float | None:
+        """Over the latest frames. It sinks while none comes."""
+        times_s = tuple(self._times_s)
+        if len(times_s) < 2:
+            return None
+        span_s = max(times_s[-1], self._clock() - self.interval_s) - times_s[0]
+        return round((len(times_s) - 1) / max(span_s, 0.01), 2)
+
+    @property
+    def starting(self) -> bool:
+        """Whether a detector is still at its first frame."""
+        return bool(self._number) and not all(guard.tried for _, guard in self._extras)
+
+    def set_slow_aside(self) -> None:
+        """Give a thread to each detector that can `look_briefly`. Otherwise `work` waits for them."""
+        for detector, guard in self._extras:
+            if hasattr(detector, "look_briefly"):
+                spare_two_cores()
+                self._asides[detector.name] = Aside(functools.partial(detector.look_briefly, SLOW_LOOK_S), guard)
 
     def guards(self) -> list[Guard]:
         return [self.guard, *(guard for _, guard in self._extras)]
@@ -79,79 +96,38 @@ class SightTask(Task):
         if not self._frames:
             self._start_s = before_s
         self._end_s, self._frames, self._blank = after_s, self._frames + 1, self._blank + blank
-        self._note(markers)
+        self._number += 1
+        self._times_s.append(after_s)
+        self._window.note(markers, view.lens, self._number, after_s)
         for detector, guard in self._extras:
-            guard.attempt(functools.partial(self._run, detector, view))
+            if aside := self._asides.get(detector.name):
+                for job, found in aside.results():
+                    self._window.note(found, job.view.lens, job.frame, job.time_s)
+                aside.offer(Job(view, self._number, after_s))
+            else:
+                guard.attempt(functools.partial(self._run, detector, view))
         self._flush_if_over(max(self.due_s, self._clock()))
 
     def _run(self, detector: Detector, view: View) -> None:
         if self._changes and detector.name == CHANGES:
             self._changes.note(view.frame, view.lens, self._end_s)
         else:
-            self._note(look(detector, view))
+            self._window.note(look(detector, view), view.lens, self._number, self._end_s)
 
     def flush(self) -> None:
         if not self._frames:
             return
-        markers = [_marker(label, seen) for label, seen in self._seen.items() if isinstance(label, int)]
-        things = [each for label, seen in self._seen.items() if isinstance(label, str) for each in _things(label, seen)]
-        things.sort(key=lambda thing: (thing.label == "motion", -thing.frames * thing.score, -thing.size_deg))
+        markers, things = self._window.markers(), self._window.things(self._start_s, self._end_s)
         span_s = round(self._end_s - self._start_s, 3)
-        report = Sightings(span_s, self._frames, tuple(sorted(markers)), tuple(things[:MAX_THINGS]), self._blank)
+        report = Sightings(span_s, self._frames, markers, things, self._blank)
         if self._changes:
             report = report._replace(changes=self._changes.take(self._end_s))
-        self._frames, self._blank, self._seen, self.last_report = 0, 0, defaultdict(list), report
+        self._frames, self._blank, self._window, self.last_report = 0, 0, Window(), report
         self._emit(report, self._end_s)
 
     def _flush_if_over(self, next_frame_s: float) -> None:
         if next_frame_s - self._start_s + EARLY_S >= self._config.window_s:
             self.flush()
-
-    def _note(self, detections: Sequence[Detection]) -> None:
-        assert self.lens
-        for label, corners, score in detections:
-            self._seen[label].append(_Seen(self._frames, *self.lens.measure(corners), score))
-
-
-def _turn_deg(a_deg: float, b_deg: float) -> float:
-    return (a_deg - b_deg + 180) % 360 - 180
-
-
-def _middle_deg(seen: Sequence[_Seen]) -> float:
-    origin = seen[0].bearing_deg
-    return round(origin + median(_turn_deg(each.bearing_deg, origin) for each in seen), 2) % 360
-
-
-def _marker(label: int, seen: Sequence[_Seen]) -> Marker:
-    """A folded marker shows two faces at once. The larger stands for the frame."""
-    faces = list({each.frame: each for each in sorted(seen, key=lambda each: each.size_deg)}.values())
-    bearing_deg = round(_middle_deg(faces), 2)
-    spread_deg = max(abs(_turn_deg(each.bearing_deg, bearing_deg)) for each in faces)
-    return Marker(
-        label, len(faces), bearing_deg, round(median(each.size_deg for each in faces), 2), round(spread_deg, 1)
-    )
-
-
-def _things(label: str, seen: Sequence[_Seen]) -> list[Thing]:
-    groups: list[list[_Seen]] = []
-    for each in seen:
-        for group in groups:
-            near = abs(_turn_deg(each.bearing_deg, group[-1].bearing_deg)) <= SAME_THING_DEG
-            if near and each.frame != group[-1].frame:
-                group.append(each)
-                break
-        else:
-            groups.append([each])
-    return [
-        Thing(
-            label,
-            len(group),
-            round(_middle_deg(group), 1),
-            round(median(each.size_deg for each in group), 1),
-            round(min(1.0, max(each.score for each in group)), 2),
-        )
-        for group in groups
-    ]
 
 
 def _jpeg(frame: np.ndarray) -> bytes:

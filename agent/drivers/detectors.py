@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Sequence
+
+import cv2
 
 from agent.config import CameraConfig
 from agent.drivers import Detection, Detector
@@ -28,3 +31,8 @@ def detectors_for(camera: CameraConfig) -> list[Detector]:
 def look(detector: Detector, view: View) -> Sequence[Detection]:
     """A detector that has a `look` gets the lens and its strips with the frame."""
     return detector.look(view) if hasattr(detector, "look") else detector.detect(view.frame)
+
+
+def spare_two_cores() -> None:
+    """A model would take every core. This leaves one for the markers, and one for the radio and the rest."""
+    cv2.setNumThreads(max(1, (os.cpu_count() or 1) - 2))

@@ -37,7 +37,8 @@ def test_the_zipapp_sees_hears_and_reports_over_tls(tmp_path, packages):
     agent = [system_python() if packages == "apt" else sys.executable, "-I", tmp_path / "agent.pyz"]
     agent[2].write_bytes(build_zipapp())
     frame = cv2.cvtColor(frame_with_marker(), cv2.COLOR_GRAY2BGR)
-    frame[300:, 300:] = (0, 0, 255)
+    frame[260:, :] = (0, 0, 255)
+    frame *= cv2.circle(np.zeros_like(frame), (200, 200), 195, (1, 1, 1), -1)
     cv2.imwrite(str(tmp_path / "frame.png"), frame)
     (tmp_path / "model.onnx").write_bytes(colour_model(objectness=False))
     camera = CameraConfig(
@@ -55,7 +56,7 @@ def test_the_zipapp_sees_hears_and_reports_over_tls(tmp_path, packages):
         path = install(tmp_path / ("long" * 30), config, credentials.node("a/b #"))
         relay = install(tmp_path / "relay", NodeConfig("r", collector.url, radio=radio), credentials.node("r"))
         with process(*agent, "run", path, stderr=subprocess.PIPE) as node, process(*agent, "run", relay):
-            wait_for(lambda: any(each.body.markers for each in readings(log, Sightings)), "a sighting")
+            wait_for(lambda: any(each.body.things for each in readings(log, Sightings)), "a person")
             wait_for(lambda: len({each.node for each in readings(log, Links) if each.body.heard}) == 2, "both links")
             wait_for(lambda: ask(*agent, "health", path)[0] == 0, "health")
             code, tested = ask(*agent, "selftest", path)
@@ -65,11 +66,12 @@ def test_the_zipapp_sees_hears_and_reports_over_tls(tmp_path, packages):
         assert node.returncode == 0 and credentials.node("a/b #").password not in said + log.path.read_text()
     assert code == 1 and [each["name"] for each in tested["checks"] if not each["ok"]] == ["gps"]
     assert cv2.imdecode(np.frombuffer(jpeg, np.uint8), cv2.IMREAD_COLOR).shape == (400, 400, 3)
-    seen = readings(log, Sightings)[0].body
+    seen = next(each.body for each in readings(log, Sightings) if each.body.things)
     assert seen.markers[0].id == 5 and seen.things[0].label == "person"
     states = [each.body for each in readings(log, Status) if each.node == "a/b #"]
     assert states[0] == Status("online", 0, "4X4_250", replayed=True) and states[-1].state == "stopped"
     assert readings(log, Health)[-1].body.disk_free_mb > 0
+    assert any(each.body.frames_per_s for each in readings(log, Health))
 
 
 def test_the_service_feeds_the_watchdog_owns_its_folder_and_knows_its_config(tmp_path, monkeypatch):

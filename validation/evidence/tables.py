@@ -202,7 +202,8 @@ class Evidence:
             self.marks.append((node, start_s, end_s, *marker[:5], elevation_deg))
         for thing in body.things:
             label = self.labels.setdefault(thing.label, len(self.labels))
-            self.things.append((node, start_s, end_s, label, thing.frames, thing.bearing_deg, thing.size_deg))
+            span_s = start_s - thing.late_s, end_s - thing.late_s
+            self.things.append((node, *span_s, label, thing.frames, thing.bearing_deg, thing.size_deg))
 
     def _add_changes(self, node: int, time_s: float, error_s: float, body: Sightings) -> None:
         for ago_s, gap_s, spots, crowded in body.changes:
