@@ -12,6 +12,7 @@ import shapely
 from shapely.geometry.base import BaseGeometry
 
 from validation.evidence.stays import stays
+from validation.log.cues import SEQUENCES
 from validation.log.events import (
     MAX_CHECKPOINTS,
     Checkpoint,
@@ -39,6 +40,7 @@ class Visit:
     x: float
     y: float
     error_m: float = 0.0
+    cues: str = ""  # With the drum.
 
 
 class SurveyLog:
@@ -94,13 +96,16 @@ class SurveyLog:
             if not isinstance(event, Placed):
                 self.unlisted.add(event.checkpoint)
             raise ValueError("no such checkpoint")
+        if isinstance(event, Placed) and event.cues and event.cues not in SEQUENCES:
+            raise ValueError("no survey draws these cues")
         at = self.checkpoints[self._meaning[event.checkpoint]]
         marker = event.marker if isinstance(event, Placed) else None
         for name in [name for name, visit in self.open.items() if name == at.id or visit.marker == marker]:
             ended = self.open.pop(name)
             ended.end_s = min(ended.end_s, time_s)
         if isinstance(event, Placed):
-            self.open[at.id] = Visit(at.id, event.marker, time_s, time_s + (event.stay_s or math.inf), at.x, at.y)
+            end_s = time_s + (event.stay_s or math.inf)
+            self.open[at.id] = Visit(at.id, event.marker, time_s, end_s, at.x, at.y, cues=event.cues)
             self._placed.append(self.open[at.id])
         elif isinstance(event, Skipped):
             self.skips[at.id] = time_s, event.reason

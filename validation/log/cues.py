@@ -20,8 +20,13 @@ CHANCE = 0.05  # `Rule.chance` of new surveys. Less would save few stops, and ma
 CUE_S = 3.0
 CUES = 10
 VISIT_S = CUES * CUE_S
-# Each is as likely as any other. About half of each is white, so that a camera with few frames still sees a change.
-SEQUENCES = tuple("".join(cues) for cues in itertools.product("01", repeat=CUES) if 4 <= cues.count("1") <= 6)
+# Each is as likely as any other. All change often, so that a drum stands out even to a camera with few frames.
+# Stored runs are judged by this list.
+SEQUENCES = tuple(
+    cues
+    for cues in map("".join, itertools.product("01", repeat=CUES))
+    if 4 <= cues.count("1") <= 6 and "0000" not in cues and "1111" not in cues
+)
 
 
 def needs_drum(plan: Plan) -> bool:
@@ -34,6 +39,6 @@ def draw_cues(rng: np.random.Generator | None = None) -> str:
     """From the system's randomness, unless a simulation gives its own.
 
     >>> draw_cues() in SEQUENCES, len(SEQUENCES)
-    (True, 672)
+    (True, 462)
     """
     return secrets.choice(SEQUENCES) if rng is None else SEQUENCES[rng.integers(len(SEQUENCES))]
