@@ -59,7 +59,7 @@ def parse_broker(url: str) -> Address:
 @dataclass(frozen=True)
 class CameraConfig:
     source: str = "picamera2"  # Or what OpenCV opens: "0", "/dev/video0", a video, an image or a folder of images.
-    width_px: Pixels = 1640  # Choose a size that uses the whole sensor, or the picture is cropped.
+    width_px: Pixels = 1640  # A Pi camera widens the frame to its sensor's shape, so that no side is cropped.
     height_px: Pixels = 1232  # See `width_px`.
     lens: Literal["fisheye", "mirror", "pinhole"] = "fisheye"  # The kind of optics.
     # Where the camera points: up, down or level. Default: level for a pinhole, otherwise up.
