@@ -119,7 +119,7 @@ class Machine(Model):
     host: HostText  # A name or address, optionally as user@host:port.
     address: IPv4Address | None = None  # On the mesh. `provision` fills it in.
     folder: Folder = DEFAULT_FOLDER  # Where releases and the spool go. Relative to the user's home unless absolute.
-    # The serial device of a GPS board, such as /dev/serial0. USB receivers need none.
+    # The serial device of a GPS board, such as /dev/serial0. Most USB receivers need none; else /dev/ttyUSB0.
     gps_device: Annotated[str, _matching("/dev/[A-Za-z0-9_./:-]+", "a device, such as /dev/serial0")] | None = None
 
 
