@@ -27,9 +27,11 @@ def repair(
     site: Annotated[
         Path | None, typer.Option(help="A corrected map, or its mission.toml, whose obstacles replace the plan's.")
     ] = None,
-    sense: Annotated[float | None, typer.Option(min=0.1, help="Sensing radius in metres, if you measured it.")] = None,
-    radio: Annotated[float | None, typer.Option(min=0.1, help="Radio radius in metres, if you measured it.")] = None,
-    time_limit: Annotated[float | None, typer.Option(help="Seconds for the search.")] = None,
+    sense: Annotated[
+        float | None, typer.Option(min=0.1, metavar="M", help="Sensing radius, if you measured it.")
+    ] = None,
+    radio: Annotated[float | None, typer.Option(min=0.1, metavar="M", help="Radio radius, if you measured it.")] = None,
+    time_limit: Annotated[float | None, typer.Option(metavar="S", help="Time for the search.")] = None,
     seed: SeedOption = 0,
     as_json: JsonFlag = False,
 ) -> None:

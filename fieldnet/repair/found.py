@@ -14,12 +14,14 @@ from planner.errors import InputError
 from planner.request import Node, Requirements
 from planner.site import Site
 from planner.support.schema import parse
-from validation.report import NodeResult, Report
+from validation.report import Finding, NodeResult, Report
 
 TRUSTED_ERROR = 0.05  # A node may stay where it was found if that is known to this share of the sensing radius.
 OBSTACLE_MARGIN = 0.03  # Of the sensing radius. Sparse sight lines show less of an obstacle than there is.
 
-Trouble = Literal["dead", "silent", "blind", "misplaced", "swapped", "turned"]
+Trouble = Literal["dead", "silent", "blind", "misplaced", "swapped", "turned", "tilted"]
+# Findings that no move or addition mends.
+BY_HAND = ("mirrored", "busy", "cell", "unicast", "restarts")
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,18 @@ class Defect:
     left: tuple[Node, ...] | None  # None if they cannot be left alone.
 
 
+def firm(report: Report) -> list[Finding]:
+    return [finding for finding in report.findings if finding.firm]
+
+
+def left_to_the_user(report: Report) -> list[str]:
+    return [
+        f"{'Also' if finding.firm else 'Not firm enough to act on'}: {finding.title}. {finding.action}"
+        for finding in report.findings
+        if not finding.firm or finding.kind in BY_HAND
+    ]
+
+
 def defects(report: Report) -> list[Defect]:
     """At most one for each node. Mending it restores the node as planned, whatever else is wrong with it."""
     planned = {node.id: node for node in report.plan.nodes}
@@ -39,14 +53,14 @@ def defects(report: Report) -> list[Defect]:
     for result in report.nodes:
         if result.state != "live":
             troubles[result.id].append(result.state)
-    for finding in report.findings:
-        if finding.kind in ("blind", "misplaced", "swapped", "turned"):
+    for finding in firm(report):
+        if finding.kind in ("blind", "misplaced", "swapped", "turned", "tilted"):
             for name in finding.nodes:
                 if finding.kind not in troubles[name]:
                     troubles[name].append(finding.kind)
 
     found = []
-    for finding in report.findings:
+    for finding in firm(report):
         if finding.kind == "swapped" and all(troubles[name] == ["swapped"] for name in finding.nodes):
             one, other = (planned[name] for name in finding.nodes)
             found.append(Defect("swapped", (one, other), (_in_place_of(one, other), _in_place_of(other, one))))
@@ -86,7 +100,7 @@ def measured_site(report: Report, corrected: Site | None) -> tuple[Site, list[st
     if corrected:
         return dataclasses.replace(site, obstacles=_obstacles_on(site, corrected), notes=corrected.notes), []
     margin_m = OBSTACLE_MARGIN * report.plan.requirements.primary.sense_m
-    suspected = (finding.area for finding in report.findings if finding.kind == "obstacle" and finding.area)
+    suspected = (finding.area for finding in firm(report) if finding.kind == "obstacle" and finding.area)
     areas = [area.buffer(margin_m, quad_segs=2) for area in suspected]
     notes = [
         f"An obstacle of {area.area:.3g} m² is assumed near ({area.centroid.x:.1f}, {area.centroid.y:.1f}), and that "
@@ -136,7 +150,7 @@ def measured_requirements(
 
 
 def _radius_m(report: Report, kind: str, profile: str) -> float | None:
-    finding = next((finding for finding in report.findings if finding.kind == kind), None)
+    finding = next((finding for finding in firm(report) if finding.kind == kind), None)
     if finding and finding.radius_m is None:
         raise InputError(
             f"{finding.title.lower()}, and this run does not show how short",
@@ -146,13 +160,19 @@ def _radius_m(report: Report, kind: str, profile: str) -> float | None:
 
 
 def measured_links(report: Report, still: set[str]) -> tuple[list[tuple[str, str]], list[tuple[str, str]]]:
-    """The proven and the broken links among nodes that nobody will touch. A marginal link is not relied on."""
+    """The proven and the broken links among nodes that nobody will touch. A marginal link is not relied on,
+    unless the channel is busy, since a shorter one would do no better. Nor is a link blamed for a radio's fault."""
+
+    radios = {name for finding in firm(report) if finding.kind in ("cell", "restarts") for name in finding.nodes}
+    links = [link for link in report.links if not link.beacons_only and not {link.a, link.b} & radios]
 
     def pairs(*states: str) -> Iterator[tuple[str, str]]:
-        return ((link.a, link.b) for link in report.links if link.state in states and {link.a, link.b} <= still)
+        return ((link.a, link.b) for link in links if link.state in states and {link.a, link.b} <= still)
 
     measured = {frozenset((link.a, link.b)) for link in report.links if link.state != "unmeasured"}
     earlier = [
         pair for pair in report.plan.requirements.broken_links if set(pair) <= still and frozenset(pair) not in measured
     ]
-    return list(pairs("good")), [*pairs("marginal", "one_way", "down"), *earlier]
+    lossy = list(pairs("marginal"))
+    proven, broken = list(pairs("good")), [*pairs("one_way", "down"), *earlier]
+    return ([*proven, *lossy], broken) if report.network.busy else (proven, [*lossy, *broken])

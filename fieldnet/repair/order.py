@@ -15,13 +15,14 @@ from planner.support.files import write_atomic
 from validation.report import NodeResult
 from validation.words import count
 
-Action = Literal["replace", "restart", "clean", "move", "turn", "add", "retire", "keep"]
+Action = Literal["replace", "restart", "clean", "move", "turn", "level", "add", "retire", "keep"]
 
 _MENDS: dict[str, tuple[Action, str]] = {
     "dead": ("replace", "Revive {id}, or put a spare in its place (`fieldnet swap`), at {place}."),
     "silent": ("restart", "Get {id} to report again (`fieldnet doctor`). Its place is {place}."),
     "blind": ("clean", "Clean or replace the camera of {id}. Its place is {place}."),
     "turned": ("turn", "Turn {id} back to its configured heading, at {place}."),
+    "tilted": ("level", "Level the camera of {id}, at {place}."),
     "misplaced": ("move", "Move {id} to {place}."),
 }
 _LEFT: dict[str, tuple[Action, str]] = {

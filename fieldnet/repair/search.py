@@ -4,9 +4,17 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from fieldnet.repair.found import Defect, as_relay, defects, measured_links, measured_requirements, measured_site
+from fieldnet.repair.found import (
+    Defect,
+    as_relay,
+    defects,
+    left_to_the_user,
+    measured_links,
+    measured_requirements,
+    measured_site,
+)
 from fieldnet.repair.order import Repair, Step, add_step, leave_step, mend_steps, move_step
 from planner.check import check_layout
 from planner.errors import FieldnetError, InfeasibleError
@@ -63,6 +71,11 @@ class _Problem:
         nodes = [*asked.standing, *choice.added]
         return bool(nodes) and check_layout(self.site, asked, nodes).ok
 
+    def unhurried(self) -> _Problem:
+        """To be solved by the planner's first valid plan, however long that takes."""
+        options = self.options.model_copy(update={"method": "greedy", "time_limit_s": None})
+        return replace(self, options=options, control=replace(self.control, deadline=math.inf))
+
     def completed(self, mended: Sequence[Defect], share_of_time: float) -> _Choice:
         """Mend these, and let the planner add what is still missing: relays alone, if no camera is."""
         choice = _Choice(tuple(mended))
@@ -106,19 +119,25 @@ def plan_repair(
     asked, radius_notes = measured_requirements(report, sense_m, radio_m)
     problem = _Problem(report, ground, asked, defects(report), options, control)
     notes = [*radius_notes, *site_notes]
-    choice = _fewest_visits(problem)
+    choice = _fewest_visits(problem, notes)
     if report.verdict == "fail" and not (choice.visits or problem.defects or notes or site or report.network.cut_links):
         raise FieldnetError(
             "the run failed, but its evidence names nothing that a move or an addition would mend",
             report.actions[0] if report.actions else "Read its report",
         )
-    return _written_up(problem, *_with_moves(problem, choice), notes)
+    return _written_up(problem, *_with_moves(problem, choice), [*notes, *left_to_the_user(report)])
 
 
-def _fewest_visits(problem: _Problem) -> _Choice:
+def _fewest_visits(problem: _Problem, notes: list[str]) -> _Choice:
     """Mend everything and drop the mends that prove needless, or mend only what must be: whichever is less work."""
     needed = [defect for defect in problem.defects if defect.left is None]
-    best = problem.completed(problem.defects, 0.8 if len(needed) == len(problem.defects) else 0.4)
+    try:
+        best = problem.completed(problem.defects, 0.8 if len(needed) == len(problem.defects) else 0.4)
+    except InfeasibleError:
+        if problem.control.deadline == math.inf or problem.control.stop.is_set():
+            raise
+        best = problem.unhurried().completed(problem.defects, 1)
+        notes.append("The time ran out, so this is the first repair found. A longer --time-limit may save visits.")
     for defect in problem.defects:
         fewer = _Choice(tuple(other for other in best.mended if other != defect), best.added)
         if defect.left is not None and problem.holds(fewer):

@@ -29,6 +29,7 @@ TOO_MANY_POINTS = 3000  # In a tile. Beyond it, lattice rows are too coarse to s
 FIRST_ROUNDS = 16
 STALLED_CYCLES = 2
 BOUND_SHARE = 0.2  # Of one chain's second cycle.
+FEWEST_PLACES = 50  # To explore, however little time is left.
 MAX_MASK_WORDS = 30_000_000
 WORDS_A_SECOND = 6e6  # A cautious figure for filling the matrix; it only sizes the matrix to a time limit.
 
@@ -70,7 +71,8 @@ class Search:
         task, places, rng, clock = self._task, self._places, self._rng, Clock(self._control)
         margins, rows = self._mode.MARGINS, self._rows
         words = min(MAX_MASK_WORDS, 0.15 * self._control.remaining_s * WORDS_A_SECOND if self._timed else math.inf)
-        most = words / len(set(margins)) / self._words
+        clock.check()
+        most = max(FEWEST_PLACES, words / len(set(margins)) / self._words)
         spots, sparse = candidates(task, places, most, rng)
         covers = {margin: Cover(task, spots, self.best.layout, rows, clock, margin) for margin in set(margins)}
         return [
