@@ -22,7 +22,7 @@ from validation.checks.network import NetworkResult, judge_network
 from validation.checks.nodes import Condition, conditions, remarks, shared_ids
 from validation.checks.stops import Judged, StopJudge, with_location
 from validation.diagnosis import Case, diagnose
-from validation.diagnosis.sight import SURELY_BLIND
+from validation.diagnosis.looks import second_looks
 from validation.evidence.beacons import Beacons, count_beacons
 from validation.evidence.outages import find_outages
 from validation.evidence.pauses import find_pauses, until_pause
@@ -31,7 +31,7 @@ from validation.evidence.poses import Pose, find_poses
 from validation.evidence.sightings import Observations, observe
 from validation.evidence.tables import Evidence
 from validation.log.events import Rule
-from validation.report import Coverage, Finding, InputHash, Locating, NodeResult, Report, Stop
+from validation.report import Coverage, Finding, InputHash, Locating, Look, NodeResult, Report, Stop
 from validation.sampling.design import make_rule
 from validation.words import some
 
@@ -74,7 +74,7 @@ class Analysis:
 
     @cached_property
     def conditions(self) -> list[Condition]:
-        return conditions(self.evidence, self.beacons, self.period)
+        return conditions(self.evidence, self.beacons, self.period, self.observations.glimpses)
 
     @cached_property
     def judged(self) -> list[Judged]:
@@ -109,10 +109,12 @@ class Analysis:
         return diagnose(self.case)
 
     @cached_property
+    def second_looks(self) -> tuple[Look, ...]:
+        return second_looks(self.case, self.findings)
+
+    @cached_property
     def nodes(self) -> tuple[NodeResult, ...]:
-        blind = {
-            each.nodes[0] for each in self.findings if each.kind == "blind" and len(each.checkpoints) >= SURELY_BLIND
-        }
+        blind = {each.nodes[0] for each in self.findings if each.kind == "blind" and each.firm}
         moved = {name for each in self.findings if each.kind in ("misplaced", "swapped") for name in each.nodes}
         trials, reporting = self.case.trials, self.beacons.reporting[~self.beacons.aside]
         return tuple(
@@ -152,7 +154,7 @@ class Analysis:
             *lost_survey(self.evidence.survey.unlisted),
             *unmeasurable_types(self.prediction, waive),
             *self.network.criteria,
-            summary.nodes_criterion(self.nodes, self.conditions, self.prediction.is_camera, self.findings),
+            summary.nodes_criterion(self.nodes, self.conditions, self.prediction.is_camera, self.case.unproven),
             *shared_ids(self.evidence, self.observations),
             as_built_criterion(as_built, self.nodes, coverage.predicted_share, coverage.acceptance),
         )
@@ -164,7 +166,9 @@ class Analysis:
             verdict=summary.verdict_of(criteria),
             simulated=self.evidence.simulated,
             headline=summary.headline(criteria),
-            actions=summary.actions(criteria, self.findings, coverage, self.stops, self.nodes, self.network.advice),
+            actions=summary.actions(
+                criteria, self.findings, coverage, self.stops, self.nodes, self.network.advice, self.second_looks
+            ),
             criteria=criteria,
             findings=self.findings,
             coverage=coverage,
@@ -180,6 +184,7 @@ class Analysis:
             method=summary.method(self.rule, coverage.acceptance, _marker_side_m(self.judged)),
             inputs=tuple(inputs),
             plan=plan,
+            second_looks=self.second_looks,
         )
 
 
@@ -202,6 +207,6 @@ def _marker_side_m(judged: Sequence[Judged]) -> float | None:
         for each in judged
         if each.attempt
         for glimpse, sighting in zip(each.attempt.glimpses, each.attempt.sightings, strict=True)
-        if sighting.counted
+        if sighting.counted and glimpse.size_deg
     ]
     return float(np.median(sides_m)) if sides_m else None

@@ -13,10 +13,9 @@ from scipy.sparse.csgraph import connected_components
 from planner.errors import InputError
 from planner.links import walls_between
 from validation.analysis import Analysis
-from validation.checks.stops import rays_from
 from validation.evidence.bearings import Crossing, Rays, cross
-from validation.evidence.poses import Pose
 from validation.evidence.sightings import groups, steady_bearing
+from validation.evidence.stated import Pose, rays_from
 from validation.evidence.tables import Evidence, read_evidence
 
 FORMAT = "fieldnet-locations/1"

@@ -6,11 +6,11 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from validation.checks import stops, uptime
+from validation.checks import uptime, visits
 from validation.checks.nodes import Condition, View
 from validation.evidence import beacons, probes, sightings
 from validation.log.events import Rule
-from validation.report import Coverage, Criterion, Finding, NodeResult, Outcome, Stop, Verdict
+from validation.report import Coverage, Criterion, Finding, Look, NodeResult, Outcome, Stop, Verdict
 from validation.sampling.bounds import first_round
 from validation.sampling.sequential import wald
 from validation.words import count, level, percent, some
@@ -24,7 +24,7 @@ def verdict_of(criteria: Sequence[Criterion]) -> Verdict:
 
 
 def nodes_criterion(
-    nodes: Sequence[NodeResult], conditions: Sequence[Condition], is_camera: np.ndarray, findings: Sequence[Finding]
+    nodes: Sequence[NodeResult], conditions: Sequence[Condition], is_camera: np.ndarray, doubtful: Sequence[str]
 ) -> Criterion:
     """Every planned node must be running at the end of the run, and every camera must be taking frames."""
 
@@ -40,7 +40,6 @@ def nodes_criterion(
     def viewing(view: View) -> list[str]:
         return [name for name, each in cameras if each.view == view]
 
-    doubtful = {finding.nodes[0] for finding in findings if finding.kind == "blind"}
     untested = [name for name, each in cameras if each.view != "no frames" and not each.saw_a_marker]
     troubles: list[tuple[Outcome, str, list[str]]] = [
         ("fail", "Dead", named("dead")),
@@ -48,7 +47,7 @@ def nodes_criterion(
         ("unmeasured", "Not reporting", named("silent")),
         ("unmeasured", "No recent frames from", viewing("no frames")),
         ("unmeasured", "Covered or in the dark", viewing("dark")),
-        ("unmeasured", "Possibly blind", [name for name, _ in cameras if name in doubtful]),
+        ("unmeasured", "Not yet shown to see", [name for name, _ in cameras if name in doubtful]),
         ("marginal", "All in the dark at the end", viewing("night")),
         ("marginal", "No marker seen yet by", [name for name in untested if name not in doubtful]),
     ]
@@ -78,6 +77,7 @@ def actions(
     visited: Sequence[Stop],
     nodes: Sequence[NodeResult],
     network_advice: str | None = None,
+    looks: Sequence[Look] = (),
 ) -> tuple[str, ...]:
     outcome = {criterion.name: criterion.outcome for criterion in criteria}
     steps = [f"{finding.title}. {finding.action}" for finding in findings[:MOST_FINDINGS_ACTED_ON]]
@@ -96,6 +96,9 @@ def actions(
     mend_first = any(result == "fail" for name, result in outcome.items() if name in ("nodes", "connectivity"))
     if "coverage" in outcome and outcome["coverage"] != "pass" and not mend_first:
         steps += _survey_steps(coverage, visited)
+    if looks:
+        notes = " ".join(look.note for look in looks[:3])
+        steps.append(f"Add {count(len(looks), 'second look')} with `fieldnet survey add RUN`, and walk on. {notes}")
     for state, verb in (("missed", "Give it more cameras, then redo"), (None, "Visit")):
         places = [stop for stop in visited if stop.checkpoint.kind == "required" and stop.state != "covered"]
         if names := [stop.checkpoint.id for stop in places if (stop.state == "missed") == bool(state)]:
@@ -120,6 +123,9 @@ def _survey_steps(coverage: Coverage, visited: Sequence[Stop]) -> Iterator[str]:
     def named(*states: str) -> list[str]:
         return [stop.checkpoint.id for stop in visited if stop.checkpoint.kind == "random" and stop.state in states]
 
+    waiting = [stop.checkpoint.id for stop in visited if stop.state == "unmeasured" and not stop.redo]
+    redo = [name for name in named("unmeasured") if name not in waiting]
+
     if coverage.predicted_share <= coverage.acceptance:
         yield "Plan for more coverage, or judge by a lower level with `fieldnet validate --acceptance`."
     elif coverage.upper_bound < coverage.acceptance:
@@ -131,11 +137,9 @@ def _survey_steps(coverage: Coverage, visited: Sequence[Stop]) -> Iterator[str]:
     elif coverage.still_needed is None:
         yield "Stop walking: no practical survey can pass from here. Improve the coverage and survey in a new run."
     else:
-        parts = [
-            f"{verb} {some(names)}"
-            for verb, names in (("visit", named("pending")), ("redo", named("unmeasured")))
-            if names
-        ]
+        parts = [f"{verb} {some(names)}" for verb, names in (("visit", named("pending")), ("redo", redo)) if names]
+        if unaimed := [name for name in named("unmeasured") if name in waiting]:
+            parts.append(f"show the cameras of {some(unaimed)} the target at other places, to fix their headings")
         parts += (
             [f"add {coverage.to_add} with `fieldnet survey add RUN --more {coverage.to_add}`"]
             if coverage.to_add
@@ -171,7 +175,9 @@ def method(rule: Rule, acceptance: float, marker_side_m: float | None) -> tuple[
         f"however many checkpoints are added. {_test_text(rule)} A checkpoint that is skipped, pending or disputed "
         "counts as missed in the lower bound and as covered in the upper.",
         f"A sighting counts if a camera saw the marker in at least {sightings.MIN_FRAMES} frames during the visit, "
-        f"at a bearing within {stops.BEARING_TOLERANCE_DEG:g}° of what the errors of the two positions allow.{size}",
+        f"at a bearing within {visits.BEARING_TOLERANCE_DEG:g}° of what the errors of the two positions allow. "
+        "Headings are fitted from the whole walk. A camera with too few sightings for that counts where others confirm "
+        f"the place.{size}",
         f"A link is up in a time slot if traffic gets through with retries: over {percent(probes.USABLE_ANSWERS)} of "
         f"its unicast probes are answered or, without probes, over {percent(beacons.USABLE_DELIVERY)} of its beacons "
         f"arrive each way. It is marginal under {percent(beacons.GOOD_DELIVERY)}. The network must be whole at the end "

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from validation.diagnosis.aims import aim_suspects
 from validation.diagnosis.case import Case
 from validation.diagnosis.nodes import node_suspects
 from validation.diagnosis.radio import radio_suspects
@@ -19,6 +20,10 @@ def diagnose(case: Case) -> tuple[Finding, ...]:
         names = (name for each in suspects if each.finding.kind in kinds for name in each.finding.nodes)
         return {case.prediction.number[name] for name in names}
 
-    suspects += sight_suspects(case, blamed("dead", "blind", "misplaced", "swapped"))
+    suspects += aim_suspects(case, blamed("swapped"))
+    suspects += sight_suspects(case, blamed("dead", "blind", "misplaced", "swapped", "tilted"))
     suspects += radio_suspects(case, blamed("dead", "misplaced", "swapped"))
-    return tuple(each.finding for each in sorted(suspects, key=lambda each: (not each.direct, -each.symptoms)))
+    return tuple(
+        each.finding
+        for each in sorted(suspects, key=lambda each: (not each.direct, not each.finding.firm, -each.symptoms))
+    )

@@ -1,4 +1,4 @@
-"""Faults of single nodes: dead, blind by its own report, misplaced, swapped or turned."""
+"""Faults of single nodes: dead, blind by its own report, misplaced or swapped."""
 
 from __future__ import annotations
 
@@ -8,10 +8,13 @@ import math
 import numpy as np
 
 from validation.diagnosis.case import Case, Suspect
+from validation.evidence.poses import AGREEING_SHARE
 from validation.report import Finding
-from validation.words import count, metres, some
+from validation.words import metres, some
 
 SOURCES = {"tape": "The tape", "gps": "Its GPS", "bearings": "The bearings that it reported"}
+FEWEST_ASKEW = 3  # Bearings that no pose explains. Fewer may be markers in the wrong place, or stray readings.
+FEWEST_ODD_LINKS = 3  # Lost near ones and unplanned far ones. Any site has a poor link and a lucky one.
 BLIND_ACTION = "Check the lens and the camera's cable on {}; `fieldnet doctor` tests the camera."
 
 
@@ -39,16 +42,12 @@ def node_suspects(case: Case) -> list[Suspect]:
     for a, b in _swaps(case, set(clues)):
         suspects.append(_swapped(case, a, b, (*clues.pop(a, ()), *clues.pop(b, ()))))
     suspects += [_misplaced(case, node, found) for node, found in clues.items()]
-    swapped = {name for each in suspects if each.finding.kind == "swapped" for name in each.finding.nodes}
-    turned = [
-        node for node, pose in enumerate(case.poses) if pose.turn_deg and case.prediction.ids[node] not in swapped
-    ]
-    return suspects + [_turned(case, node) for node in turned]
+    return suspects
 
 
 def _symptoms(case: Case, node: int) -> int:
     pose = case.poses[node]
-    return int(case.trials.failed[:, node].sum()) + len(case.neighbours[2][node]) + pose.bearings * bool(pose.fitted)
+    return int(case.trials.failed[:, node].sum()) + len(case.neighbours[2][node]) + pose.bearings * (pose.fitted > 1)
 
 
 def _clues(case: Case, node: int) -> tuple[str, ...]:
@@ -58,19 +57,21 @@ def _clues(case: Case, node: int) -> tuple[str, ...]:
         return ()
     if pose.misplaced and pose.measured:
         offset = metres(math.dist(pose.xy, case.prediction.xy[node]))
-        source = SOURCES[pose.measured.source] + (f" ({pose.agreeing} agree)" if pose.fitted else "")
+        source = SOURCES[pose.measured.source] + (
+            f" ({pose.agreeing} agree)" if pose.measured.source == "bearings" else ""
+        )
         return (f"{source}: {name} is {offset} from its planned place, to within {metres(pose.error_m)}.",)
     if pose.measured and pose.measured.source != "bearings" and pose.measured.error_m < case.prediction.sense_m / 4:
         return ()  # Measured to be in place.
     clues = []
     # A marker that others saw in its place was in its place.
-    askew = trials.seen[:, node] & ~trials.counted[:, node] & trials.counted.any(axis=1)
-    if pose.bearings > 2 * pose.agreeing and askew.any():
+    askew = trials.seen[:, node] & (trials.counted.sum(axis=1) > trials.counted[:, node])
+    if pose.bearings > 2 * pose.agreeing and min(askew.sum(), pose.bearings - pose.agreeing) >= FEWEST_ASKEW:
         where = some(case.checkpoints(np.flatnonzero(askew)))
-        clues.append(f"{name} saw {where} at a wrong bearing, where other nodes saw it at the right one.")
+        clues.append(f"No one heading fits the bearings at which {name} saw {where}. Other nodes saw them right.")
     if pose.agreeing < 3 and (sign := _radio_clue(case, node)):
         clues.append(sign)
-    if not pose.agreeing and case.conditions[node].state == "live" and (sign := _double_loss(case, node)):
+    if not pose.bearings and case.conditions[node].state == "live" and (sign := _double_loss(case, node)):
         clues.append(sign)
     return tuple(clues)
 
@@ -97,7 +98,12 @@ def _radio_clue(case: Case, node: int) -> str:
     # Of two nodes that lost each other, the one that kept all its other neighbours has not moved.
     share_lost = len(lost) / len(planned)
     others = [len(case.neighbours[2][other]) / len(case.neighbours[0][other]) for other in lost]
-    if not strangers or share_lost < 1 / 3 or share_lost <= np.median(others):
+    if (
+        not strangers
+        or len(strangers) + len(lost) < FEWEST_ODD_LINKS
+        or share_lost < 1 / 3
+        or share_lost <= np.median(others)
+    ):
         return ""
     name, near, far = case.prediction.ids[node], case.names(np.array([*lost])), case.names(np.array(strangers))
     return f"{name} has no link with its planned neighbours {some(near)}, but has one with the farther {some(far)}."
@@ -127,7 +133,7 @@ def _fits_place(case: Case, node: int, owner: int) -> float:
         off_m = math.dist((pose.measured.x, pose.measured.y), place) / (allowed_m + 1.5 * pose.measured.error_m)
         if off_m > 1 or pose.misplaced:
             return 10 - off_m if off_m <= 1 else -1
-    if pose.agreeing >= 2 and not pose.fitted and pose.agreeing == pose.bearings:
+    if pose.agreeing >= 2 + pose.fitted and pose.agreeing == pose.bearings:
         return -1
     planned, linked, lost = case.neighbours
     own, others = planned[node] - {owner}, planned[owner] - {node}
@@ -135,11 +141,12 @@ def _fits_place(case: Case, node: int, owner: int) -> float:
     running = {other for other in others if case.conditions[other].state != "dead"}
     if len(running - heard) > len(running) / 10:
         return -1
-    seen = np.flatnonzero(case.trials.seen[:, node])
-    bearings = case.fitting_bearings(node, place)
-    if bearings < len(seen) * 0.6 and not case.prediction.plan.requirements.primary.fov_deg < 360:
+    fitting, bearings = case.fitting_bearings(node, place)
+    if fitting < bearings * AGREEING_SHARE:
         return -1
-    return bearings + (len(heard & (others - own)) + len(lost[node] - others)) / 2 * bool(lost[node] - {owner})
+    return max(fitting - 1, 0) + (len(heard & (others - own)) + len(lost[node] - others)) / 2 * bool(
+        lost[node] - {owner}
+    )
 
 
 def _swapped(case: Case, a: int, b: int, clues: tuple[str, ...]) -> Suspect:
@@ -163,23 +170,9 @@ def _misplaced(case: Case, node: int, clues: tuple[str, ...]) -> Suspect:
         action = f"Move {name} {way}{'north' if north > 0 else 'south'}, to its planned place."
     else:
         action = f"Measure where {name} stands and which way it points."
-    title = f"{name} is misplaced" if position else f"{name} seems misplaced"
-    finding = Finding(kind="misplaced", title=title, evidence=clues, action=action, nodes=(name,), position=position)
-    return Suspect(finding, _symptoms(case, node) + 1, direct=position is not None)
-
-
-def _turned(case: Case, node: int) -> Suspect:
-    pose, name = case.poses[node], case.prediction.ids[node]
-    way = f"{abs(pose.turn_deg):.0f}° {'clockwise' if pose.turn_deg > 0 else 'anticlockwise'}"
-    if case.prediction.plan.nodes[node].heading_deg is None:
-        action = f"Add {pose.turn_deg:.0f}° to the camera's heading_deg of {name} in the inventory and deploy again."
-    else:
-        action = f"Turn {name} back by {abs(pose.turn_deg):.0f}°, to its planned heading."
+    firm = position is not None and (position.source != "bearings" or pose.trusted)
+    title = f"{name} is misplaced" if firm else f"{name} seems misplaced"
     finding = Finding(
-        kind="turned",
-        title=f"{name} is turned {way}",
-        evidence=(f"{pose.agreeing} of its {count(pose.bearings, 'bearing')} are off by this same angle.",),
-        action=action,
-        nodes=(name,),
+        kind="misplaced", title=title, evidence=clues, action=action, nodes=(name,), position=position, firm=firm
     )
-    return Suspect(finding, pose.agreeing / 2)
+    return Suspect(finding, _symptoms(case, node) + 1, direct=position is not None)

@@ -1,176 +1,175 @@
-"""As built: where each node stands and how it is turned, from tape, GPS and the bearings that it reported."""
+"""As built: where each node stands and how it points, from tape, GPS and all the bearings that it reported.
+
+A fit can explain any one bearing, so it is trusted only where more agree with it than chance would allow.
+"""
 
 from __future__ import annotations
 
-import dataclasses
 import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from planner.support.shapes import Floats
-from validation.evidence.bearings import OUTLIER_SIGMAS, Rays, cross, turn_deg
+from validation.evidence.fitting import FREEDOM_COST, Aim, Fit, Sights
 from validation.evidence.prediction import Prediction
+from validation.evidence.scale import find_scale
 from validation.evidence.sightings import Glimpse, Observations, groups
+from validation.evidence.stated import Pose, allowed_m, gps_position, pose_at
 from validation.evidence.tables import Evidence
+from validation.evidence.tilt import find_tilt
+from validation.evidence.walk import Waypoints, follow, waypoints
 from validation.report import Position
 
-GPS_CAUTION = 1.5  # Times a fix's 95 % radius, so that a fleet of hundreds raises no false alarm.
-RECENT_FIXES = 3
-FREEDOM_COST = 6.0  # What each fitted number must save in misfit. One outlier costs 9.
-SPARE_BEARINGS = 2  # A fitted pose vouches for sightings only if this many more agree than it has fitted numbers.
+__all__ = ["Pose", "find_poses", "own_sights"]
+
+SPARE_BEARINGS = 2  # A fit is trusted if this many more bearings agree than it has fitted numbers,
+AGREEING_SHARE = 0.6  # and this share of them all.
+VAGUEST_WITNESS_DEG = 10.0  # A marker so near that its bearing has a larger standard deviation confirms no heading.
+FEWEST_TELLING = 3  # Cameras of known heading, to show how well the fleet's headings were set.
+ROUGH_DEG = 35.0  # Headings that are spread more widely than this were never set.
+ROUNDS = 3  # In each, the cameras of known heading pass it on to their neighbours.
 
 
 @dataclass(frozen=True)
-class Pose:
-    """The place that the analysis works with. It is the planned one until a measurement says otherwise."""
-
-    x: float
-    y: float
-    error_m: float
-    measured: Position | None = None
-    misplaced: bool = False
-    turn_deg: float = 0.0  # To add to its bearings.
-    fitted: int = 0  # How many of x, y and the turn were fitted to its own bearings.
-    bearings: int = 0
-    agreeing: int = 0
-    remarks: tuple[str, ...] = ()
-
-    @property
-    def xy(self) -> Floats:
-        return np.array([self.x, self.y])
-
-    @property
-    def trusted(self) -> bool:
-        return not self.fitted or self.agreeing >= self.fitted + SPARE_BEARINGS
+class _Camera:
+    node: int
+    stated: Pose
+    glimpses: Sequence[Glimpse]
+    carried_off: bool  # Its GPS was in place when it saw them, and is not now.
 
 
 def find_poses(evidence: Evidence, observations: Observations) -> list[Pose]:
+    prediction, marks = evidence.prediction, evidence.marks.rows
+    cameras = list(_cameras(evidence, observations))
+    poses = [each.stated for each in cameras]
+    walk = follow(marks[prediction.is_camera[marks["node"].astype(int)]], observations.visits)
+    points, spread_deg = None, 180.0
+    for _ in range(ROUNDS + 1):
+        sights = [own_sights(prediction, observations, each.glimpses, each.node, points) for each in cameras]
+        fitted = [_best_pose(prediction, *each, spread_deg) for each in zip(cameras, sights, strict=True)]
+        if (found_deg := _spread_deg(fitted, sights)) < FREEDOM_COST < spread_deg:  # So a move may come with no turn.
+            fitted = [_best_pose(prediction, *each, found_deg) for each in zip(cameras, sights, strict=True)]
+        spread_deg, before = found_deg, [pose.trusted for pose in poses]
+        poses = [_with_trust(*each, spread_deg) for each in zip(cameras, fitted, sights, strict=True)]
+        if not len(walk.node) or (points and before == [pose.trusted for pose in poses]):
+            break
+        true_deg = np.full(len(walk.node), np.nan)
+        for node, rows in groups(walk.node):
+            if poses[node].trusted and poses[node].agreeing > 1:
+                true_deg[rows] = poses[node].aim.bearing(walk.reported_deg[rows])
+        xy, errors_m = np.array([pose.xy for pose in poses]), np.array([pose.error_m for pose in poses])
+        points = waypoints(walk, xy, errors_m, true_deg, find_scale(observations, xy), prediction.sense_m)
+    return poses
+
+
+def _cameras(evidence: Evidence, observations: Observations) -> Iterator[_Camera]:
     seen: defaultdict[int, dict[str, Glimpse]] = defaultdict(dict)
     for glimpse in observations.glimpses:
         if glimpse.enough:  # One bearing for each checkpoint: a redo is no second witness.
             seen[glimpse.node][observations.visits[glimpse.visit].checkpoint] = glimpse
-    prediction, fixes = evidence.prediction, evidence.fixes.rows
+    prediction, fixes, marks = evidence.prediction, evidence.fixes.rows, evidence.marks.rows
     own_fixes = {node: fixes[rows] for node, rows in groups(fixes["node"])}
-    poses = []
+    tilts = {node: find_tilt(marks[rows]) for node, rows in groups(marks["node"])}
     for node, name in enumerate(prediction.ids):
         glimpses, history = [*seen[node].values()], own_fixes.get(node, fixes[:0])
-        measured, was_in_place = _gps(prediction, history, math.inf), False
+        measured, was_in_place = gps_position(prediction, history, math.inf), False
         if taped := evidence.survey.taped.get(name):
             measured = Position(x=taped.x, y=taped.y, error_m=taped.error_m, source="tape")
         elif measured and glimpses:
             first_s = min(observations.visits[glimpse.visit].start_s for glimpse in glimpses)
-            then = _gps(prediction, history, first_s)
-            was_in_place = then is not None and not _at(prediction, node, then).misplaced
-        stated = _at(prediction, node, measured)
-        # Bearings from before a node was moved cannot vouch for where it stands now.
-        keep = was_in_place and stated.misplaced
-        poses.append(stated if keep else _best_pose(prediction, node, stated, back_rays(observations, glimpses)))
-    return poses
+            then = gps_position(prediction, history, first_s)
+            was_in_place = then is not None and not pose_at(prediction, node, then).misplaced
+        stated = pose_at(prediction, node, measured)
+        if node in tilts:
+            stated = replace(stated, tilt=tilts[node], aim=Aim(warp=tilts[node].warp))
+        yield _Camera(node, stated, glimpses, was_in_place and stated.misplaced)
 
 
-def _gps(prediction: Prediction, fixes: np.ndarray, until_s: float) -> Position | None:
-    """The median of the last few fixes by then, or the first, so that one wild fix moves nothing."""
-    georef = prediction.plan.site.georef
-    if georef is None or not len(fixes):
-        return None
-    fixes = np.sort(fixes, order="time")
-    last = max(1, int(np.searchsorted(fixes["time"], until_s)))
-    recent = fixes[max(0, last - RECENT_FIXES) : last]
-    x, y = (float(np.median(axis)) for axis in georef.to_xy(recent["lon"].copy(), recent["lat"].copy()))
-    return Position(x=x, y=y, error_m=np.median(recent["error"]), source="gps") if math.isfinite(x + y) else None
-
-
-def back_rays(observations: Observations, glimpses: Sequence[Glimpse]) -> Rays:
-    """From each marker back toward the camera that saw it."""
+def own_sights(
+    prediction: Prediction,
+    observations: Observations,
+    glimpses: Sequence[Glimpse],
+    node: int,
+    points: Waypoints | None = None,
+) -> Sights:
+    """One camera's bearings of these stops, and of its rows of `points`."""
     visits = [glimpse.visit for glimpse in glimpses]
-    bearings = np.array([glimpse.bearing_deg + 180 for glimpse in glimpses])
-    return Rays(observations.places[visits], bearings, observations.errors_m[visits])
+    columns = [observations.places[visits], np.array([each.bearing_deg for each in glimpses])]
+    widths_m = np.radians([each.size_deg for each in glimpses]) * np.hypot(*(columns[0] - prediction.xy[node]).T)
+    # The bearing is that of one face of the marker, and not of its middle.
+    columns.append(np.hypot(observations.errors_m[visits], (widths_m / 2).clip(0, prediction.placing_error_m)))
+    if points:
+        more = points.places, points.reported_deg, points.errors_m
+        columns = [np.concatenate([old, new[points.node == node]]) for old, new in zip(columns, more, strict=True)]
+    return Sights(columns[0], columns[1], columns[2], allowed_m(prediction))
 
 
-def _at(prediction: Prediction, node: int, measured: Position | None) -> Pose:
-    """A fix that is too rough to tell the node from its planned place leaves it there."""
-    x, y = prediction.xy[node].tolist()
-    allowed_m = prediction.plan.requirements.tolerance_m + prediction.placing_error_m
-    if measured is None:
-        return Pose(x, y, allowed_m)
-    doubt_m = measured.error_m * (GPS_CAUTION if measured.source == "gps" else 1)
-    offset_m = math.dist((x, y), (measured.x, measured.y))
-    if offset_m <= doubt_m and measured.source != "tape":
-        return Pose(x, y, allowed_m, measured)
-    misplaced = offset_m > allowed_m + doubt_m
-    if measured.source == "gps" and not misplaced and offset_m <= 2 * doubt_m:
-        return Pose(x, y, allowed_m + offset_m / 2, measured)
-    return Pose(measured.x, measured.y, measured.error_m, measured, misplaced)
-
-
-def _best_pose(prediction: Prediction, node: int, stated: Pose, rays: Rays) -> Pose:
-    if not len(rays):
+def _best_pose(prediction: Prediction, camera: _Camera, sights: Sights, spread_deg: float) -> Pose:
+    """The simplest pose that explains the bearings. Any but a turned one must clearly beat those before it."""
+    stated = camera.stated
+    if not len(sights) or camera.carried_off:  # Bearings from before a move cannot vouch for where it stands now.
         return stated
-    best, cost = _scored(stated, rays, prediction)
-    if cost > FREEDOM_COST:
-        for other in _alternatives(prediction, node, stated, rays):
-            other, other_cost = _scored(other, rays, prediction)
-            if other_cost < cost and other.agreeing >= max(2, other.fitted, len(rays) * 0.6):
-                best, cost = other, other_cost
-    return best
+    if stated.misplaced:
+        sights = replace(sights, allowed_m=max(sights.allowed_m, stated.error_m))
+    turned = sights.turned(stated.xy, stated.aim)
+    # In a fleet of rough headings a turn is the rule, and costs nothing.
+    kept = sights.scored(stated.xy, stated.aim, 0)
+    best = kept if spread_deg < FREEDOM_COST and kept.cost <= turned.cost else turned
+    pose = stated
+    if best.cost > 2 * FREEDOM_COST:
+        for other, fit, spare in _alternatives(prediction, camera, sights, spread_deg):
+            if fit.cost < best.cost and fit.agree.sum() >= max(fit.fitted + spare, len(sights) * AGREEING_SHARE):
+                pose, best = other, fit
+    counts = {"fitted": best.fitted, "bearings": len(sights), "agreeing": int(best.agree.sum())}
+    return replace(pose, aim=best.aim, warped=best.warped, tilt=stated.tilt, **counts)  # type: ignore[arg-type]
 
 
-def _scored(pose: Pose, rays: Rays, prediction: Prediction) -> tuple[Pose, float]:
-    """All poses are held to one standard, or the vaguest would fit best."""
-    error_m = prediction.plan.requirements.tolerance_m + prediction.placing_error_m
-    if pose.measured and pose.measured.source != "bearings" and pose.misplaced:
-        error_m = max(error_m, pose.error_m)
-    turned = Rays(rays.starts, rays.bearings_deg + pose.turn_deg, np.hypot(rays.error_m, error_m))
-    misfits = turned.misfits(pose.xy)
-    agreeing = int((misfits < OUTLIER_SIGMAS**2).sum())
-    pose = dataclasses.replace(pose, bearings=len(rays), agreeing=agreeing)
-    return pose, float(misfits.sum()) + FREEDOM_COST * pose.fitted
-
-
-def _alternatives(prediction: Prediction, node: int, stated: Pose, rays: Rays) -> Iterator[Pose]:
-    turn = _common_turn(rays, stated.xy)
-    yield dataclasses.replace(stated, turn_deg=turn, fitted=1)
+def _alternatives(
+    prediction: Prediction, camera: _Camera, sights: Sights, spread_deg: float
+) -> Iterator[tuple[Pose, Fit, int]]:
+    """Each with how many bearings it needs beyond its fitted numbers."""
+    stated = camera.stated
+    aims = stated.aim, replace(stated.aim, mirrored=True)
     source = stated.measured.source if stated.measured else None
-    if source == "tape":
-        return
-    if source == "gps" and len(rays) > SPARE_BEARINGS:  # A fix among buildings can be far worse than it claims.
-        remark = "its bearings fit the planned place better than its GPS fix"
-        yield dataclasses.replace(_at(prediction, node, None), measured=stated.measured, remarks=(remark,))
-    yield from _resections(prediction, node, rays, [0.0], 2)
-    if len(rays) >= 3 + SPARE_BEARINGS:
-        yield from _resections(prediction, node, rays, [_three_point_turn(rays)], 3)
+    turned = [sights.turned(stated.xy, aim) for aim in aims]
+    yield stated, turned[1], 1
+    if source == "gps":  # A fix among buildings can be far worse than it claims.
+        planned = replace(pose_at(prediction, camera.node, None), measured=stated.measured)
+        remarks = ("its bearings fit the planned place better than its GPS fix",) * stated.misplaced
+        for aim in aims:
+            yield replace(planned, remarks=remarks), sights.turned(planned.xy, aim), SPARE_BEARINGS
+    moves = [(aims[0], False)] * (spread_deg < FREEDOM_COST) + [(aim, True) for aim in aims]
+    for aim, turning in moves if source != "tape" else ():
+        fit = sights.resected(aim, turning) if len(sights) >= 3 + turning else None
+        if fit and fit.error_m and fit.error_m < prediction.sense_m / 2:
+            position = Position(x=fit.xy[0], y=fit.xy[1], error_m=fit.error_m, source="bearings")
+            yield pose_at(prediction, camera.node, position), fit, SPARE_BEARINGS if turning else 1
+    for fit in turned if len(sights) >= 8 else ():
+        if np.abs((fit := sights.warped(fit)).aim.warp).sum() <= ROUGH_DEG:
+            yield stated, fit, 5
 
 
-def _resections(prediction: Prediction, node: int, rays: Rays, turns: Sequence[float], fitted: int) -> Iterator[Pose]:
-    for turn in turns:
-        found = cross(Rays(rays.starts, rays.bearings_deg + turn, rays.error_m))
-        if found and found.error_m < prediction.sense_m / 2:
-            position = Position(x=found.x, y=found.y, error_m=found.error_m, source="bearings")
-            yield dataclasses.replace(_at(prediction, node, position), turn_deg=turn, fitted=fitted)
+def _witnesses(pose: Pose, sights: Sights) -> int:
+    if not pose.agreeing:
+        return 0
+    rays = sights.rays(pose.aim)
+    return min(pose.agreeing, int((rays.sigmas_deg(pose.xy) <= VAGUEST_WITNESS_DEG).sum()))
 
 
-def _common_turn(rays: Rays, point: Floats) -> float:
-    errors, sigmas = rays.errors_deg(point), rays.sigmas_deg(point)
-    apart = turn_deg(errors - errors[:, None])
-    close = np.abs(apart) <= OUTLIER_SIGMAS * sigmas
-    best = int(np.argmax(close.sum(axis=1)))
-    return -float(turn_deg(errors[best] + np.average(apart[best], weights=close[best] / sigmas**2)))
+def _spread_deg(poses: Sequence[Pose], sights: Sequence[Sights]) -> float:
+    """How far off the fleet's configured headings are. Too few known cameras excuse nothing."""
+    turns = [abs(pose.aim.turn_deg) for pose, own in zip(poses, sights, strict=True) if _witnesses(pose, own) > 1]
+    spread_deg = 1.5 * float(np.quantile(turns, 0.75, method="lower")) if len(turns) >= FEWEST_TELLING else 0.0
+    return spread_deg if spread_deg <= ROUGH_DEG else 180.0
 
 
-def _three_point_turn(rays: Rays) -> float:
-    """The turn at which the rays come closest to meeting in one point.
-
-    Each ray says (point - start) x direction = 0, which is linear in the cosine and sine of the turn and in the
-    point as seen from the turned frame. The least singular vector solves it, but for half a turn.
-    """
-    starts, along = rays.starts - rays.starts.mean(axis=0), rays.directions
-    crossed, dotted = starts[:, 0] * along[:, 1] - starts[:, 1] * along[:, 0], (starts * along).sum(axis=1)
-    wanted = np.column_stack([crossed, -dotted])
-    rest = wanted - along @ np.linalg.lstsq(along, wanted, rcond=None)[0]
-    cosine, sine = np.linalg.svd(rest, full_matrices=False)[2][-1]
-    turn = math.degrees(math.atan2(sine, cosine))
-    ahead = [len(Rays(rays.starts, rays.bearings_deg + turn + half, rays.error_m).meetings()) for half in (0, 180)]
-    return float(turn_deg(np.array(turn + 180 * int(np.argmax(ahead)))))
+def _with_trust(camera: _Camera, pose: Pose, sights: Sights, spread_deg: float) -> Pose:
+    """Two bearings are enough for a turn that is usual in this fleet."""
+    usual = pose.fitted <= 1 and abs(pose.aim.turn_deg) <= spread_deg
+    needed = 2 if usual else pose.fitted + SPARE_BEARINGS
+    if camera.carried_off or (_witnesses(pose, sights) >= needed and pose.agreeing >= pose.bearings * AGREEING_SHARE):
+        return pose
+    at_odds = pose.agreeing < pose.bearings and spread_deg <= ROUGH_DEG  # One is wrong, so neither gets more room.
+    return replace(pose, trusted=False, doubt_deg=0.0 if at_odds else spread_deg)

@@ -15,8 +15,9 @@ from validation.evidence.visits import Visit
 MIN_FRAMES = 3
 BURST_S = 60.0  # Those frames must come this close together, so that rare false readings never add up to a sighting.
 STEADY_DEG = 10.0
-# A marker has moved if its bearing changes by this much, and by this share of its width, as a folded one's faces may.
-MOVED_DEG, MOVED_WIDTHS = 1.5, 0.7
+# A marker has moved if its bearing changes by this much and a share of its width: a large share, since the faces of a
+# folded one take turns, or a small one if the bearing never comes back.
+MOVED_DEG, JUMPED_WIDTHS, SHIFTED_WIDTHS = 1.5, 1.0, 0.3
 
 
 @dataclass(frozen=True)
@@ -87,9 +88,15 @@ def observe(evidence: Evidence) -> Observations:
 
 
 def _still_until(marks: np.ndarray) -> float:
-    """The end of one camera's last window before two in a row that show the marker somewhere else."""
-    moved = np.abs(turn_deg(marks["bearing"] - marks["bearing"][0])) > MOVED_DEG + MOVED_WIDTHS * marks["size"][0]
-    twice = np.flatnonzero(moved[:-1] & moved[1:])
+    """The end of one camera's last window before several in a row show the marker somewhere else."""
+    off_deg, width_deg = np.abs(turn_deg(marks["bearing"] - marks["bearing"][0])) - MOVED_DEG, marks["size"][0]
+    jumped, shifted = off_deg > JUMPED_WIDTHS * width_deg, off_deg > SHIFTED_WIDTHS * width_deg
+    if not shifted.any():
+        return np.inf
+    first = int(np.argmax(shifted))
+    if shifted[first:].all() and min(first, len(marks) - first) >= 2:
+        return float(marks["end"][first - 1])
+    twice = np.flatnonzero(jumped[:-1] & jumped[1:])
     return float(marks["end"][twice[0] - 1]) if len(twice) else np.inf
 
 

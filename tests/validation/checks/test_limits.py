@@ -23,7 +23,7 @@ def test_a_directional_camera_that_points_elsewhere_fails_as_turned():
     field = Field(directional())
     field.world.change("n0", heading_deg=85)
     field.turns["n0"] = 40
-    report = field.walk(size=59).report()
+    report = field.walk().report()
     assert (report.verdict, [finding.kind for finding in report.findings]) == ("fail", ["turned"])
     assert "planned heading" in report.findings[0].action
     assert report.as_built.predicted_share == pytest.approx(0.66, abs=0.05)

@@ -58,7 +58,7 @@ def test_an_unset_heading_is_measured_and_its_sightings_count():
     field = Field(grid_plan())
     field.turns["n5"] = -70
     report = field.walk().report()
-    assert (report.verdict, [finding.kind for finding in report.findings]) == ("pass", ["turned"])
+    assert (report.verdict, report.findings) == ("pass", ())
     assert by_id(report.nodes)["n5"].heading_offset_deg == pytest.approx(-70, abs=1)
 
 
