@@ -9,6 +9,7 @@ import numpy as np
 
 from planner.support.shapes import Floats
 from validation.evidence.bearings import turn_deg
+from validation.evidence.drum import drum_looks
 from validation.evidence.tables import Evidence
 from validation.evidence.visits import Visit
 
@@ -84,7 +85,21 @@ def observe(evidence: Evidence) -> Observations:
             glimpses += [_glimpse(number, node, during[rows]) for node, rows in groups(during["node"])]
     places = np.array([(visit.x, visit.y) for visit in visits]).reshape(-1, 2)
     errors_m = np.array([max(visit.error_m, evidence.prediction.placing_error_m) for visit in visits])
-    return Observations(visits, places, errors_m, _frames_taken(evidence, visits, ends_s), glimpses)
+    looked = _frames_taken(evidence, visits, ends_s)
+    return Observations(visits, places, errors_m, looked, _with_drum(evidence, visits, glimpses, looked))
+
+
+def _with_drum(
+    evidence: Evidence, visits: Sequence[Visit], glimpses: list[Glimpse], looked: np.ndarray
+) -> list[Glimpse]:
+    """A marker counts in a visit with cues too. Elsewhere in such a visit, `looked` becomes the drum's frames."""
+    found = {(each.visit, each.node): each for each in glimpses if each.enough or not visits[each.visit].cues}
+    for visit, node, frames, bearing, enough, bystander in drum_looks(evidence, visits):
+        if (visit, node) not in found or (enough and not bystander):
+            looked[visit, node] = frames
+            if bearing is not None:
+                found[visit, node] = Glimpse(visit, node, frames, enough, bearing, 0.0, bystander)
+    return [found[key] for key in sorted(found)]
 
 
 def _still_until(marks: np.ndarray) -> float:
