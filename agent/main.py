@@ -72,6 +72,7 @@ def _run(config: NodeConfig, secrets: Secrets, digest: str) -> int:
 
         load_opencv_lightly()
     from agent.drivers.hardware import real_drivers
+    from agent.identity import AboutTask
     from agent.node import Agent
     from agent.service import Service, sole_owner
 
@@ -80,6 +81,7 @@ def _run(config: NodeConfig, secrets: Secrets, digest: str) -> int:
     os.chdir(folder)
     with sole_owner(folder):
         agent = Agent(config, real_drivers(config), secrets=secrets, clock_id=state.machine_clock_id())
+        agent.tasks.append(AboutTask(agent))
         logging.info("%s started, with %d readings in its spool", config.node, agent.pending)
         code = Service(agent, digest).run()
         logging.info("stopped, with %d readings in its spool", agent.pending)

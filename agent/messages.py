@@ -27,6 +27,16 @@ class Status(NamedTuple):
     replayed: bool = False  # Its frames come from files, not from a camera.
 
 
+class About(NamedTuple):
+    """Which agent runs where. Sent once to each run, and now and then in between."""
+
+    agent: str = ""  # The start of agent.pyz's SHA-256, as `fieldnet status` shows it.
+    machine: str = ""  # The Pi's serial number, or with none, its radio's address.
+    model: str = ""
+    host: str = ""
+    settings: str = ""  # Those of its config, as JSON.
+
+
 class Marker(NamedTuple):
     id: Count
     frames: Count  # How many of the window's frames showed it.
@@ -144,9 +154,9 @@ class Overflow(NamedTuple):
     gaps: tuple[Gap, ...]
 
 
-Body = Status | Sightings | Links | Position | Health | Overflow | Probes
+Body = Status | Sightings | Links | Position | Health | Overflow | Probes | About
 KINDS: dict[str, type[Body]] = {
-    kind.__name__.lower(): kind for kind in (Status, Sightings, Links, Position, Health, Overflow, Probes)
+    kind.__name__.lower(): kind for kind in (Status, Sightings, Links, Position, Health, Overflow, Probes, About)
 }
 
 

@@ -40,6 +40,7 @@ def health_report(agent: Agent) -> dict[str, Any]:
         "tried": all(task.guard.tried for task in agent.tasks) and not (agent.sight and agent.sight.starting),
         "connected": agent.uplink.connection.ready,
         "broker_error": agent.uplink.connection.error,
+        "connections": agent.uplink.connections,
         "synced": agent.synced,
         "overflow": agent.spool.overflowed,
         "neighbours": [each.node for each in links.heard] if links else None,

@@ -42,6 +42,8 @@ class Uplink:
             [wire.topic(config.node, channel) for channel in wire.TO_NODE],
             will=(wire.topic(config.node, "will"), wire.encode(wire.Will(spool.boot))),
         )
+        self.run: str | None = None  # Of the collector that answered last.
+        self._connected_s: deque[float] = deque(maxlen=100)
         self._echo: wire.Echo | None = None
         self._session = self._number = 0
         self._flight: tuple[int, Parcel] | None = None
@@ -54,6 +56,11 @@ class Uplink:
     def synced(self) -> bool:
         """A collector has answered, and no answer is overdue."""
         return self.connection.ready and self._answered
+
+    @property
+    def connections(self) -> int:
+        """How often it connected in the last minute. Two Pis with one id keep throwing each other off the broker."""
+        return sum(at_s > self._clock() - 60 for at_s in list(self._connected_s))
 
     def answer(self, ask: str, content: bytes) -> None:
         """Queue the answer to a request for a frame. Any thread may call this."""
@@ -72,6 +79,7 @@ class Uplink:
             return
         if self._session != self.connection.sessions:
             self._session, self._echo, self._flight = self.connection.sessions, None, None
+            self._connected_s.append(self._clock())
             self._greet()
         elif self._waiting_since is None:
             if parcel := self._spool.peek(BATCH_BYTES):
@@ -95,6 +103,7 @@ class Uplink:
     def _take(self, receipt: wire.Receipt) -> None:
         if receipt.boot != self._spool.boot:
             return
+        self.run = receipt.run
         is_new_run = self._echo is None or self._echo.run != receipt.run
         self._echo, self._answered = wire.Echo(receipt.run, receipt.time_s, round(self._clock(), 3)), True
         if is_new_run:

@@ -183,6 +183,7 @@ class Analysis:
             counts=dict(sorted((+tally).items())),
             method=summary.method(self.rule, coverage.acceptance, _marker_side_m(self.judged)),
             inputs=tuple(inputs),
+            record=self.evidence.recorder.record(),
             plan=plan,
             second_looks=self.second_looks,
         )

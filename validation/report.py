@@ -18,6 +18,7 @@ from planner.plan import Plan
 from planner.support.files import read_json, write_json
 from planner.support.schema import Model, format_version, parse
 from validation.log.events import Checkpoint
+from validation.log.record import RunRecord
 
 FORMAT = "fieldnet-report/1"
 
@@ -249,6 +250,9 @@ class Report(Model):
     inputs: tuple[InputHash, ...]
     plan: Plan
     second_looks: tuple[Look, ...] = ()  # `survey add` makes weak places of them.
+    record: RunRecord = RunRecord()
+    since_s: float | None = None  # The part of the run that the user chose to judge.
+    until_s: float | None = None
 
     @property
     def exit_code(self) -> int:

@@ -10,9 +10,11 @@ from pathlib import Path
 
 from planner.errors import InputError
 from validation.analysis import Analysis
+from validation.evidence.intake import Intake
 from validation.evidence.tables import start_evidence
 from validation.log.runlog import LOG_NAME, RunLog, log_path
 from validation.report import InputHash, Report, load_report
+from validation.window import Moment, qualified, window_s
 
 
 class _UnreadableRunError(InputError):
@@ -28,20 +30,36 @@ def _reading() -> Iterator[None]:
 
 
 def judge_run(
-    run: str | Path, *, acceptance: float | None = None, waive: Collection[str] = (), base: str | None = None
+    run: str | Path,
+    *,
+    acceptance: float | None = None,
+    waive: Collection[str] = (),
+    base: str | None = None,
+    since: Moment | None = None,
+    until: Moment | None = None,
 ) -> Report:
     """The report of a run, which depends on its log alone. Nothing is written.
 
     `acceptance` replaces the survey's level. `waive` names sensor types that markers cannot measure. `base` is
-    the node to count hops to, in place of the plan's base station.
+    the node to count hops to, in place of the plan's base station. `since` and `until` choose a part of the run: each
+    is a datetime, Unix seconds, or text as on the command line.
     """
-    with _reading():
-        log = RunLog(run)
-        evidence, reader = start_evidence(log), log.reader()
-    analysis = Analysis(evidence, acceptance, base)
-    with _reading():
-        evidence.add(reader)
-    return analysis.report(waive=waive, counts=reader.counts, inputs=input_hashes(log, reader.offset))
+
+    def judge(intake: Intake) -> Report:
+        with _reading():
+            log = RunLog(run)
+            evidence, reader = start_evidence(log), log.reader()
+        evidence.intake = intake
+        analysis = Analysis(evidence, acceptance, base)
+        with _reading():
+            evidence.add(reader)
+        return analysis.report(waive=waive, counts=reader.counts, inputs=input_hashes(log, reader.offset))
+
+    whole = judge(Intake())
+    if since is None and until is None:
+        return whole
+    window = window_s(since, until, whole)
+    return qualified(judge(Intake(*window)), whole, *window)
 
 
 def validate(
@@ -51,6 +69,8 @@ def validate(
     waive: Collection[str] = (),
     base: str | None = None,
     formats: Sequence[str] = ("html",),
+    since: Moment | None = None,
+    until: Moment | None = None,
 ) -> Report:
     """Judge a run, and write report.json and its renderings beside the log.
 
@@ -61,7 +81,7 @@ def validate(
     path = log_path(run)
     folder = path.parent
     try:
-        report = judge_run(run, acceptance=acceptance, waive=waive, base=base)
+        report = judge_run(run, acceptance=acceptance, waive=waive, base=base, since=since, until=until)
     except _UnreadableRunError:
         if path.name == LOG_NAME and path.is_file():
             for name in ("report.json", *FILE_NAMES):

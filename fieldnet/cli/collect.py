@@ -27,12 +27,12 @@ InventoryOption = Annotated[
 def collect(
     plan: Annotated[Path | None, typer.Argument(help="The plan that was deployed. A resumed run has its own.")] = None,
     output: Annotated[
-        Path | None, typer.Option("--output", "-o", metavar="RUN", help="The run's folder [default: field_logs/TIME].")
+        Path | None, typer.Option("--output", "-o", metavar="RUN", help="The run's folder. Default: field_logs/TIME.")
     ] = None,
     inventory: InventoryOption = None,
     broker: BrokerOption = None,
     listen: Annotated[
-        str | None, typer.Option(metavar="URL", help=f"Where the embedded broker listens [default: {LOOPBACK}].")
+        str | None, typer.Option(metavar="URL", help=f"Where the embedded broker listens. Default: {LOOPBACK}.")
     ] = None,
     secrets: SecretsOption = None,
     duration: Annotated[float | None, typer.Option(min=0, metavar="S", help="Stop after this many seconds.")] = None,
@@ -58,7 +58,8 @@ def collect(
     nodes = "1 node" if len(tally.nodes) == 1 else f"{len(tally.nodes)} nodes"
     lines = [f"Stored {tally.readings} readings from {nodes} in {tally.run}"]
     away = [f"{number} {reason.replace('_', ' ')}" for reason, number in tally.turned_away.items()]
-    for title, items in (("Silent", tally.silent), ("Not in the plan", tally.not_in_plan), ("Turned away", away)):
+    named = {"Silent": tally.silent, **tally.troubles, "Not in the plan": tally.not_in_plan, "Turned away": away}
+    for title, items in named.items():
         if items:
             lines.append(f"{title}: {', '.join(items[:20])}" + (f" and {len(items) - 20} more" * (len(items) > 20)))
     result(tally._asdict(), "\n".join(lines), as_json)

@@ -35,7 +35,9 @@ app.add_typer(group, name="survey")
 
 RunArgument = Annotated[Path, typer.Argument(help="The run's folder.")]
 MarkerOption = Annotated[int, typer.Option(min=0, max=9999, help="The id of the carried marker.")]
-PatienceOption = Annotated[float, typer.Option(min=1, max=3600, metavar="S", help="How long the marker stands at each stop.")]
+PatienceOption = Annotated[
+    float, typer.Option(min=1, max=3600, metavar="S", help="How long the marker stands at each stop.")
+]
 RequireOption = Annotated[
     list[str] | None, typer.Option(metavar="NAME=X,Y", help="A place that must be covered, in site metres. Repeatable.")
 ]
@@ -125,9 +127,15 @@ def walk(run: RunArgument, marker: MarkerOption = 0, patience: PatienceOption = 
 def start(
     run: RunArgument,
     plan: Annotated[Path | None, typer.Option(help="Begin the run from this plan, to prepare before the trip.")] = None,
-    acceptance: Annotated[float | None, typer.Option(metavar="SHARE", help="The share of ground that must be covered. Default: 0.95.")] = None,
-    confidence: Annotated[float | None, typer.Option(metavar="SHARE", help="How sure a verdict must be. Default: 0.95.")] = None,
-    misses: Annotated[int | None, typer.Option(help="In place of the sequential test, one round that allows this many misses.")] = None,
+    acceptance: Annotated[
+        float | None, typer.Option(metavar="SHARE", help="The share of ground that must be covered. Default: 0.95.")
+    ] = None,
+    confidence: Annotated[
+        float | None, typer.Option(metavar="SHARE", help="How sure a verdict must be. Default: 0.95.")
+    ] = None,
+    misses: Annotated[
+        int | None, typer.Option(help="In place of the sequential test, one round that allows this many misses.")
+    ] = None,
     size: Annotated[int | None, typer.Option(help="In its place, one round of exactly this many random stops.")] = None,
     weak: Annotated[int | None, typer.Option(help="Also visit this many of the plan's weakest places.")] = None,
     seed: Annotated[
@@ -172,7 +180,9 @@ def status(run: RunArgument, as_json: JsonFlag = False) -> None:
 @group.command()
 def add(
     run: RunArgument,
-    more: Annotated[int | None, typer.Option(help="Random stops to add. Default: as many as a pass still needs.")] = None,
+    more: Annotated[
+        int | None, typer.Option(help="Random stops to add. Default: as many as a pass still needs.")
+    ] = None,
     require: RequireOption = None,
     require_lonlat: RequireLonLatOption = None,
     as_json: JsonFlag = False,
@@ -254,8 +264,12 @@ def track(
     run: RunArgument,
     gpx: Annotated[Path, typer.Argument(help="The track of a phone that went with the marker.")],
     marker: MarkerOption = 0,
-    offset: Annotated[float, typer.Option(metavar="S", help="Seconds by which the collector's clock is ahead of the phone's.")] = 0,
-    error: Annotated[float | None, typer.Option(metavar="M", help="The radius that holds 95 % of the fixes. Default: 5 × HDOP.")] = None,
+    offset: Annotated[
+        float, typer.Option(metavar="S", help="Seconds by which the collector's clock is ahead of the phone's.")
+    ] = 0,
+    error: Annotated[
+        float | None, typer.Option(metavar="M", help="The radius that holds 95 % of the fixes. Default: 5 × HDOP.")
+    ] = None,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Show the result, and record nothing.")] = False,
     as_json: JsonFlag = False,
 ) -> None:

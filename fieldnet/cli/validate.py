@@ -37,6 +37,10 @@ def validate(
     base: Annotated[str | None, typer.Option(metavar="ID", help="Count hops to this node.")] = None,
     also: Annotated[list[Extra] | None, typer.Option(help="Write the report in this format too.")] = None,
     as_json: JsonFlag = False,
+    since: Annotated[
+        str | None, typer.Option(metavar="TIME", help="Judge from this local time: 14:30, or '2026-05-17 14:30'.")
+    ] = None,
+    until: Annotated[str | None, typer.Option(metavar="TIME", help="Judge up to this time.")] = None,
 ) -> None:
     """Say from a run's log whether the deployment does what the plan promised.
 
@@ -46,7 +50,13 @@ def validate(
     from validation.validate import validate as validate_run
 
     report = validate_run(
-        run, acceptance=acceptance, waive=waive or (), base=base, formats=("html", *map(str, also or ()))
+        run,
+        acceptance=acceptance,
+        waive=waive or (),
+        base=base,
+        formats=("html", *map(str, also or ())),
+        since=since,
+        until=until,
     )
     result(report.to_json() if as_json else None, describe(report, log_path(run).parent), as_json)
     raise typer.Exit(report.exit_code)

@@ -16,6 +16,7 @@ from agent.messages import Message, Status
 from agent.mqtt import Connection, Delivery
 from fieldnet.collect.broker import check_login
 from fieldnet.collect.credentials import COLLECTOR
+from fieldnet.collect.roll import Roll
 from fieldnet.collect.store import Anchor, Store, junk_reason
 from planner.errors import FieldnetError, InputError
 from validation.log.runlog import Reading, RunLog
@@ -23,6 +24,7 @@ from validation.log.runlog import Reading, RunLog
 START_S = 20.0
 JUNK_EVERY_S = 5.0
 MAX_STRANGERS = 20
+ANOTHER_COLLECTOR = "another collector is running for this fleet, and each would get only part of the readings"
 
 
 @dataclass
@@ -35,16 +37,29 @@ class _Round:
 
 
 class Collector:
-    """Runs in its own thread while it is entered. With a plan in the log, it takes only the plan's nodes."""
+    """Runs in its own thread while it is entered. With a plan in the log, it takes only the plan's nodes.
+
+    A broker lets in one collector and throws off the one before, which comes straight back. So this one first listens
+    for `wary_s` without answering any node, and refuses to start if it is thrown off twice.
+    """
 
     def __init__(
-        self, log: RunLog, url: str, *, secrets: Secrets | None = None, clock: Callable[[], float] = time.time
+        self,
+        log: RunLog,
+        url: str,
+        *,
+        secrets: Secrets | None = None,
+        clock: Callable[[], float] = time.time,
+        wary_s: float = 0.0,
     ) -> None:
         check_login(url, secrets)
         self.log, self.url = log, url
         self.stored: Counter[str] = Counter()  # Readings by node, since this collector started.
         self.strangers: set[str] = set()  # Nodes that are not in the plan. Their readings stay in their spools.
-        self._clock = clock
+        self._clock, self._wary_s = clock, wary_s
+        self._roll = Roll()
+        self._served: set[tuple[str, str]] = set()  # The agents that have echoed this collector's receipts.
+        self.robbed: set[str] = set()  # Nodes that have since answered to another collector.
         self._nodes = {node.id for node in log.plan.nodes} if log.plan else None
         self._store = Store(log)
         topics = [f"{wire.ROOT}/+/up", f"{wire.ROOT}/+/will"]
@@ -61,6 +76,12 @@ class Collector:
         return self._disk_error or self._connection.error
 
     @property
+    def troubles(self) -> dict[str, list[str]]:
+        """The nodes that died, see nothing, hear nobody or are cloned, under those headings."""
+        robbed = {"Also reported to another collector": sorted(self.robbed)} if self.robbed else {}
+        return self._roll.troubles(self._clock()) | robbed
+
+    @property
     def turned_away(self) -> dict[str, int]:
         return dict(self._store.turned_away)
 
@@ -69,6 +90,20 @@ class Collector:
         return self._thread.is_alive()
 
     def __enter__(self) -> Self:
+        early: list[Delivery] = []
+        for _ in range(2):
+            early += self._connect()
+            sure_at = time.monotonic() + self._wary_s
+            while self._connection.ready and time.monotonic() < sure_at:
+                early += self._connection.poll(0.05)
+            if self._connection.ready:
+                self._handle(early)
+                self._thread.start()
+                return self
+            self._connection.error = ""
+        raise InputError(ANOTHER_COLLECTOR, f"Stop the one that uses {self.url}, or keep to its run")
+
+    def _connect(self) -> list[Delivery]:
         deadline = time.monotonic() + START_S
         early: list[Delivery] = []
         while not self._connection.ready:
@@ -77,9 +112,7 @@ class Collector:
                 self._connection.abort()
                 cause = self._connection.error or f"{self.url} does not answer"
                 raise InputError(cause, "Check that the broker runs there, and the secrets that it expects")
-        self._handle(early)
-        self._thread.start()
-        return self
+        return early
 
     def __exit__(self, *_: object) -> None:
         self._stop.set()
@@ -130,8 +163,12 @@ class Collector:
 
     def _take_batch(self, node: str, batch: wire.Batch, lines: list[bytes], now_s: float, work: _Round) -> None:
         echo, anchor = batch.echo, None
+        self._roll.hear(node, batch.boot, now_s)
         if echo and echo.run == self.log.header.run:
             anchor = Anchor.between(echo.time_s, echo.heard_s, batch.sent_s, now_s)
+            self._served.add((node, batch.boot))
+        elif echo and (node, batch.boot) in self._served:
+            self.robbed = self.robbed | {node}
         if anchor:
             self._store.tie(node, batch.boot, anchor)
             work.messages += [(node, message) for message in self._store.parse(lines)]
@@ -147,5 +184,6 @@ class Collector:
             self._disk_error = f"cannot write {self.log.path} ({error.strerror})"
             return False
         self._disk_error = ""
+        self._roll.read([*readings, *work.wills])
         self.stored = self.stored + Counter(reading.node for reading in readings)
         return True

@@ -57,7 +57,7 @@ def merge_spool(
     parsed = stored = untimed = junk = 0
     while chunk := list(itertools.islice(lines, LINES_A_WRITE)):
         messages = [(node, message) for message in store.parse(chunk)]
-        readings = store.write(messages, answered_s)
+        readings = store.write(messages, answered_s, pulled=True)
         parsed, junk, stored = parsed + len(messages), junk + len(chunk) - len(messages), stored + len(readings)
         untimed += sum(reading.time_s is None for reading in readings)
     merged = Merged(stored, parsed - stored, untimed, junk)

@@ -5,20 +5,25 @@ from __future__ import annotations
 import contextlib
 import math
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
+from types import MappingProxyType
 from typing import NamedTuple
 
 from fieldnet.collect.broker import EmbeddedBroker
-from fieldnet.collect.collector import Collector
+from fieldnet.collect.collector import ANOTHER_COLLECTOR, Collector
 from fieldnet.collect.credentials import Credentials
+from fieldnet.collect.roll import PATIENCE_S
 from planner.errors import InputError
 from planner.moved import keep_old_names
 from planner.plan import Plan
 from validation.log.runlog import RunLog, log_path
+from validation.render.words import listed
 
 LOOPBACK = "mqtt://127.0.0.1:1883"
 PROGRESS_S = 30.0
+WARY_S = 2.0  # Time enough for a collector that was thrown off a broker to come back.
+LOCK_NAME = ".collector.lock"
 
 
 @contextlib.contextmanager
@@ -29,12 +34,32 @@ def collecting(
     secrets_dir: str | Path | None = None,
     clock: Callable[[], float] = time.time,
 ) -> Iterator[Collector]:
-    """Collect into `log` from the broker at a URL or, with none, from an embedded one that listens on `listen`."""
+    """Collect into `log` from the broker at a URL or, with none, from an embedded one that listens on `listen`.
+
+    A second collector for the run, for the fleet whose secrets these are, or on the broker, is refused.
+    """
     credentials = Credentials(secrets_dir) if secrets_dir else None
     with contextlib.ExitStack() as stack:
+        for folder in {log.folder.resolve(), Path(secrets_dir or log.folder).resolve()}:
+            stack.enter_context(_sole_collector(folder))
         url = broker or stack.enter_context(EmbeddedBroker(listen, credentials)).url
         secrets = credentials.collector() if credentials else None
-        yield stack.enter_context(Collector(log, url, secrets=secrets, clock=clock))
+        yield stack.enter_context(Collector(log, url, secrets=secrets, clock=clock, wary_s=WARY_S if broker else 0))
+
+
+@contextlib.contextmanager
+def _sole_collector(folder: Path) -> Iterator[None]:
+    """The lock ends with the process, however that ends. Where none can be made, the broker still tells."""
+    from filelock import FileLock, Timeout
+
+    with contextlib.ExitStack() as stack:
+        try:
+            stack.enter_context(FileLock(folder / LOCK_NAME, thread_local=False).acquire(timeout=0))
+        except Timeout:
+            raise InputError(ANOTHER_COLLECTOR, "Stop the one on this computer, or keep to its run") from None
+        except OSError:
+            pass
+        yield
 
 
 class Tally(NamedTuple):
@@ -46,6 +71,7 @@ class Tally(NamedTuple):
     silent: list[str]  # Nodes of the plan that sent nothing.
     not_in_plan: list[str]
     turned_away: dict[str, int]
+    troubles: Mapping[str, list[str]] = MappingProxyType({})  # At the end: nodes, under what is wrong with them.
 
 
 def open_run(folder: Path, plan: Plan | None) -> RunLog:
@@ -80,12 +106,10 @@ def collect(
     try:
         with contextlib.suppress(KeyboardInterrupt), collecting(log, broker, listen, secrets_dir) as collector:
             say(f"{'Collecting into' if is_new else 'Resuming'} {log.folder} from {collector.url}. Ctrl-C stops.")
-            _watch(collector, len(planned), duration_s, say)
+            _watch(collector, planned, duration_s, say)
     finally:
         if collector is None and is_new and not any(log.reader()):
-            log.path.unlink()  # It never started, and the user may try again with another plan.
-            with contextlib.suppress(OSError):
-                folder.rmdir()
+            _remove(log)
     stored = dict(sorted(collector.stored.items())) if collector else {}
     return Tally(
         run=str(log.folder),
@@ -94,21 +118,38 @@ def collect(
         silent=[node for node in planned if node not in stored],
         not_in_plan=sorted(collector.strangers) if collector else [],
         turned_away=collector.turned_away if collector else {},
+        troubles=collector.troubles if collector else {},
     )
 
 
-def _watch(collector: Collector, planned: int, duration_s: float | None, say: Callable[[str], None]) -> None:
+def _remove(log: RunLog) -> None:
+    """A run that never started, so that the user may try again with another plan. Not if a collector has it by now."""
+    with contextlib.suppress(InputError, OSError):
+        with _sole_collector(log.folder):
+            log.path.unlink()
+        (log.folder / LOCK_NAME).unlink(missing_ok=True)
+        log.folder.rmdir()
+
+
+def _watch(collector: Collector, planned: list[str], duration_s: float | None, say: Callable[[str], None]) -> None:
     """Speak when the number of nodes or a problem changes, and otherwise now and then."""
-    deadline = time.monotonic() + (math.inf if duration_s is None else duration_s)
-    said, said_at = (0, "", 0), time.monotonic()
+    said_at = began_at = time.monotonic()
+    deadline = began_at + (math.inf if duration_s is None else duration_s)
+    said = ["nodes: 0" + (f" of {len(planned)}" if planned else "")]
     while collector.running and (left_s := deadline - time.monotonic()) > 0:
         time.sleep(min(1.0, left_s))
-        stored, problem, strangers = collector.stored, collector.problem, sorted(collector.strangers)
-        if (len(stored), problem, len(strangers)) != said or time.monotonic() - said_at > PROGRESS_S:
-            said, said_at = (len(stored), problem, len(strangers)), time.monotonic()
-            line = f"readings: {stored.total()}; nodes: {len(stored)}" + (f" of {planned}" if planned else "")
-            line += f"; not in the plan, so not stored: {', '.join(strangers)}" if strangers else ""
-            say(f"{line}; {problem}. The nodes keep their readings meanwhile." if problem else line)
+        stored, problem = collector.stored, collector.problem
+        named = {"not in the plan, so not stored": sorted(collector.strangers)}
+        if not problem:  # With the broker out of reach, silence says nothing of the nodes.
+            named |= {title[0].lower() + title[1:]: nodes for title, nodes in collector.troubles.items()}
+            if time.monotonic() - began_at > PATIENCE_S:
+                named["silent"] = [node for node in planned if node not in stored]
+        parts = [f"nodes: {len(stored)}" + (f" of {len(planned)}" if planned else "")]
+        parts += [f"{title}: {listed(nodes, 20)}" for title, nodes in named.items() if nodes]
+        parts += [f"{problem}. The nodes keep their readings meanwhile."] if problem else []
+        if parts != said or time.monotonic() - said_at > PROGRESS_S:
+            said, said_at = parts, time.monotonic()
+            say("; ".join([f"readings: {stored.total()}", *parts]))
 
 
 keep_old_names(__name__)

@@ -74,13 +74,13 @@ class Store:
                 self.junk[junk_reason(error)] += 1
 
     def write(
-        self, messages: Sequence[tuple[str, Message]], now_s: float, wills: Sequence[Reading] = ()
+        self, messages: Sequence[tuple[str, Message]], now_s: float, wills: Sequence[Reading] = (), pulled: bool = False
     ) -> list[Reading]:
         """Store the messages that are new, and return them. When this returns, all of them are on the disk."""
         with self.log.locked():
             self._catch_up()
             new = {
-                (node, message.boot, message.seq): self._place(node, message, now_s)
+                (node, message.boot, message.seq): self._place(node, message, now_s, pulled)
                 for node, message in reversed(messages)
                 if not self._reader.has(node, message.boot, message.seq)
             }
@@ -93,14 +93,14 @@ class Store:
         self.turned_away = self.turned_away + counts
         return readings
 
-    def _place(self, node: str, message: Message, now_s: float) -> Reading:
+    def _place(self, node: str, message: Message, now_s: float, pulled: bool) -> Reading:
         """A time in the future shows that the anchor does not hold for this message."""
         anchor = self._anchors.get((node, clock_of(message.boot)))
         if anchor:
             time_s, error_s = message.mono_s + anchor.offset_s, anchor.error_at(message.mono_s) + 0.001
             if time_s - error_s <= now_s:
-                return Reading(node, round(time_s, 3), round(error_s, 3), *message)
-        return Reading(node, None, 0.0, *message)
+                return Reading(node, round(time_s, 3), round(error_s, 3), *message, pulled)
+        return Reading(node, None, 0.0, *message, pulled)
 
     def _catch_up(self) -> None:
         for record in self._reader:

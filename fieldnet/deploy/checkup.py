@@ -5,7 +5,7 @@ from __future__ import annotations
 import time
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 from fieldnet.deploy.fleet import Fleet
@@ -13,6 +13,7 @@ from fieldnet.deploy.inventory import Machine, NodeEntry
 from fieldnet.deploy.mesh import mesh_state
 from fieldnet.deploy.release import Found, health_faults, in_parallel
 from fieldnet.deploy.rollout import BROKER
+from fieldnet.deploy.symptoms import symptoms
 from fieldnet.deploy.transport import HostError
 from planner.errors import InputError
 
@@ -56,6 +57,8 @@ class Examination:
 
 
 def fleet_status(fleet: Fleet, only: Sequence[str] = ()) -> list[NodeStatus]:
+    cards: dict[str, str | None] = {}  # The node that each was deployed as.
+
     def status(entry: NodeEntry) -> NodeStatus:
         try:
             found = fleet.target(entry).inspect()
@@ -63,15 +66,26 @@ def fleet_status(fleet: Fleet, only: Sequence[str] = ()) -> list[NodeStatus]:
         except HostError as error:
             return NodeStatus(entry.id, entry.host, "unreachable", (str(error),))
         state, version = _state(entry, found), found.digests.get("agent.pyz", "")[:8] or None
+        cards[entry.id] = found.node
         if state != "running" or found.health is None:
             return NodeStatus(entry.id, entry.host, state, version=version)
-        faults = (*health_faults(found.health), *([mesh.detail] if mesh and not mesh.ok else []))
+        faults = (
+            *health_faults(found.health),
+            *symptoms(found.health),
+            *([mesh.detail] if mesh and not mesh.ok else []),
+        )
         return NodeStatus(
             entry.id, entry.host, state, faults, version, found.health["uptime_s"], found.health["spooled"]
         )
 
+    def explained(node: NodeStatus) -> NodeStatus:
+        if node.state != "another node":
+            return node
+        cloned = list(cards.values()).count(cards[node.name]) > 1
+        return replace(node, faults=("a cloned card: also " * cloned + f"deployed as '{cards[node.name]}'",))
+
     base = fleet.inventory.base_machine
-    nodes = in_parallel(status, fleet.nodes(only))
+    nodes = [explained(node) for node in in_parallel(status, fleet.nodes(only))]
     return [_broker_status(fleet, base), *nodes] if base and not only else nodes
 
 

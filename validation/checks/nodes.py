@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import itertools
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
@@ -117,14 +119,36 @@ def _blindness(diary: Diary, looks: np.ndarray, recent: np.ndarray, saw_a_marker
 
 
 def shared_ids(evidence: Evidence, observations: Observations) -> list[Criterion]:
-    """Two agents under one id pool their sightings and links. One that was gone before the survey does no harm."""
+    """Two agents under one id pool their sightings and links, and one Pi under two ids counts double. What was over
+    before the survey does no harm."""
     since_s = observations.visits[0].start_s if observations.visits else -np.inf
     diaries = zip(evidence.prediction.ids, evidence.diaries, strict=True)
-    names = [name for name, diary in diaries if diary.doubled_until_s > since_s]
-    if not names:
+    details = [f"One Pi reported as {' and '.join(pair)}." for pair in _twins(evidence, since_s)[:5]]
+    if names := [name for name, diary in diaries if diary.doubled_until_s > since_s]:
+        details.append(
+            f"Two agents reported at the same time as {some(names)}, as from a cloned card, so their evidence cannot "
+            "be told apart."
+        )
+    if not details:
         return []
-    detail = f"Two agents reported at the same time as {some(names)}, so their evidence cannot be told apart."
-    return [Criterion(name="node ids", outcome="unmeasured", basis="unmeasured", detail=detail)]
+    return [Criterion(name="node ids", outcome="unmeasured", basis="unmeasured", detail=" ".join(details))]
+
+
+def _twins(evidence: Evidence, since_s: float) -> list[tuple[str, str]]:
+    """Pairs of nodes that one Pi played at once, or in turn with no other Pi taking over the first."""
+    played = defaultdict(list)
+    for (name, boot), (_, about) in evidence.recorder.starts.items():
+        diary = evidence.diaries[evidence.prediction.number[name]]
+        if about.machine and boot in diary.boots:
+            first_s, last_s = diary.boots[boot]
+            played[about.machine].append((max(first_s, since_s), np.inf if last_s == diary.last_s else last_s, name))
+    pairs = {
+        (min(one[2], other[2]), max(one[2], other[2]))
+        for spans in played.values()
+        for one, other in itertools.combinations(spans, 2)
+        if one[2] != other[2] and max(one[0], other[0]) < min(one[1], other[1])
+    }
+    return sorted(pairs)
 
 
 def remarks(diary: Diary) -> tuple[str, ...]:

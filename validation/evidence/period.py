@@ -73,6 +73,7 @@ def _coming_up_s(evidence: Evidence) -> tuple[float, float]:
     first_s = np.full(len(evidence.diaries), np.inf)
     np.minimum.at(first_s, listens["node"].astype(int), listens["start"])
     np.minimum.at(first_s, pulses["node"].astype(int), pulses["time"])
+    first_s[list(evidence.intake.up_before)] = first_s.min()  # A window that opens in an outage does not excuse it.
     return float(first_s.min()), float(first_s[np.isfinite(first_s)].max())
 
 

@@ -12,12 +12,14 @@ from pathlib import Path
 
 import numpy as np
 
-from agent.messages import Health, Links, Overflow, Position, Probes, Sightings, Status
+from agent.messages import About, Health, Links, Overflow, Position, Probes, Sightings, Status
 from planner.errors import InputError
 from planner.plan import Plan
+from validation.evidence.intake import Intake
 from validation.evidence.prediction import Prediction
 from validation.evidence.visits import SurveyLog
 from validation.log import events
+from validation.log.record import Recorder
 from validation.log.runlog import Event, Reading, RunLog
 
 WORST_TIME_ERROR_S = 5.0  # A reading that is timed worse than this cannot show that two things held at once.
@@ -107,6 +109,7 @@ class Evidence:
         self.probings = Table("node time")  # The middle of each window of probes, even an empty one.
         self.probes = Table("node time target answered sent rtt")
         self.pauses: list[tuple[float, events.Break]] = []
+        self.intake, self.recorder = Intake(), Recorder()
         self.counts: Counter[str] = Counter()
         self.records = 0  # Grows with each addition.
         self._simulated = simulated
@@ -130,34 +133,43 @@ class Evidence:
                 self.counts["unknown_node"] += 1
             else:
                 self._admit(node, record)
+        if self.intake.waiting:
+            ends_s = [visit.end_s if visit.end_s < math.inf else visit.start_s for visit in self.survey.visits()]
+            for time_s, node, reading in self.intake.due(max(ends_s, default=-math.inf)):
+                self._add_reading(node, time_s, reading)
+            self.counts["pulled_after_the_end"] = self.intake.waiting
 
     def _admit(self, node: int, reading: Reading) -> None:
         self.diaries[node].readings += 1
         if isinstance(reading.body, Status):  # The label holds whenever it was sent.
             self.diaries[node].replayed |= reading.body.replayed
+        elif isinstance(reading.body, About):
+            self.recorder.add(reading)
         if reading.time_s is None or isinstance(reading.body, Overflow):
             return  # The log's reader has counted it. A spool's notes have a boot id of their own, and are no restart.
         if reading.error_s > WORST_TIME_ERROR_S:
             self.counts["poorly_timed"] += 1
-        else:
+        elif self.intake.takes(node, reading.time_s, reading):
             self._add_reading(node, reading.time_s, reading)
 
     def _add_event(self, record: Event) -> None:
         if record.kind == "collector.merge":
+            self.intake.first_pull_s = min(self.intake.first_pull_s, record.time_s)
             node, stored = self._number.get(str(record.data.get("node"))), record.data.get("stored")
             if node is not None and isinstance(stored, int):
                 self.diaries[node].pulled += stored
-        if record.kind not in events.KINDS:
-            return
         try:
+            self.recorder.add(record)
+            if record.kind not in events.KINDS:
+                return
             event = events.parse_event({**record.data, "kind": record.kind})
             if isinstance(event, events.Taped) and event.node not in self._number:
                 raise ValueError("no such node")
             if isinstance(event, events.Break):
                 # Whatever its date, it is no earlier than the readings that the log already held.
                 self.pauses.append((max(float(record.time_s), *(diary.last_s for diary in self.diaries)), event))
-            else:
-                self.survey.add(event, float(record.time_s))
+            elif kept := self.intake.within(event, record.time_s):
+                self.survey.add(kept, float(record.time_s))
         except (ValueError, TypeError):
             self.counts["malformed_event"] += 1
 

@@ -29,6 +29,7 @@ class Reading(NamedTuple):
     seq: Count
     mono_s: float
     body: Body
+    pulled: bool = False  # It came by `fieldnet pull`, and not through the broker.
 
 
 class Event(NamedTuple):
@@ -57,6 +58,8 @@ def to_line(record: Record) -> bytes:
         data = {"junk": record.reason, "time_s": record.time_s, "number": record.number}
     else:
         data = {"kind": kind_of(record.body), **record._asdict(), "body": record.body._asdict()}
+        if not record.pulled:
+            del data["pulled"]
     return dumps(data) + b"\n"
 
 

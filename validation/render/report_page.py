@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 from validation.render.figures import key_figures
 from validation.render.layers import report_map
+from validation.render.record import record_tables
 from validation.render.tables import report_tables
 from validation.render.templating import environment
 from validation.report import Coverage, Report
@@ -37,6 +38,6 @@ def report_html(report: Report) -> str:
             map=report_map(report),
             gauge=Gauge.of(report.coverage),
             figures=key_figures(report),
-            tables=report_tables(report),
+            tables=[*report_tables(report), *record_tables(report.record)],
         )
     )
