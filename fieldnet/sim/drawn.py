@@ -57,7 +57,7 @@ class Drawn:
 
     def messages(self, batch: Batch) -> Iterator[tuple[int, float, Body]]:
         """Each with its node and time, in order of time."""
-        turns = batch.sightings.turns, batch.links.turns, batch.health, batch.positions
+        turns = batch.sightings.turns, batch.links.turns, batch.links.turns, batch.health, batch.positions
         nodes, times_s = np.concatenate([each.node for each in turns]), np.concatenate([each.time_s for each in turns])
         bodies = [
             *batch.sightings.bodies(),

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 
 import numpy as np
 
 from agent.config import NodeConfig
-from agent.drivers import Detection, Drivers, Fix, Packet
+from agent.drivers import Camera, Detection, Drivers, Fix, Letter, Packet
 from agent.drivers.markers import MarkerDetector
 from fieldnet.sim.camera import SimCamera
 from fieldnet.sim.radio import Air
@@ -28,6 +28,12 @@ class SimRadio:
 
     def receive(self) -> list[Packet]:
         return self._air.take(self._id)
+
+    def send_unicast(self, peer: Hashable, payload: bytes) -> None:
+        self._air.unicast(self._id, str(peer), payload)
+
+    def receive_unicast(self) -> list[Letter]:
+        return self._air.take_letters(self._id)
 
     def bssid(self) -> None:
         """There are no cells to split into."""
@@ -68,12 +74,13 @@ class RememberingDetector:
         return self._found
 
 
-def simulated_drivers(config: NodeConfig, world: World, air: Air, marker_for_m: float) -> Drivers:
-    """`marker_for_m` is the sensing radius that the marker is sized for."""
-    camera, georef = config.camera, world.nature.site.georef
-    return Drivers(
-        camera=SimCamera(world, config.node, camera.dictionary, marker_for_m) if camera else None,
-        detectors=[RememberingDetector(camera.dictionary)] if camera else None,
-        radio=SimRadio(air, config.node),
-        gps=SimGps(world, config.node, georef) if georef else None,
-    )
+def simulated_drivers(
+    config: NodeConfig, world: World, air: Air, marker_for_m: float, camera: Camera | None = None
+) -> Drivers:
+    """With no `camera`, the ideal one, whose marker is sized for the sensing radius `marker_for_m`."""
+    settings, georef, detectors = config.camera, world.nature.site.georef, None
+    if settings and camera is None:
+        camera = SimCamera(world, config.node, settings.dictionary, marker_for_m)
+        detectors = [RememberingDetector(settings.dictionary)]
+    gps = SimGps(world, config.node, georef) if georef else None
+    return Drivers(camera=camera, detectors=detectors, radio=SimRadio(air, config.node), gps=gps)

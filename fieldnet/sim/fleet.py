@@ -21,13 +21,15 @@ from fieldnet.collect.session import collecting
 from fieldnet.deploy.configs import node_configs
 from fieldnet.sim.camera import simulated_optics
 from fieldnet.sim.drivers import simulated_drivers
+from fieldnet.sim.frames import FieldCamera
 from fieldnet.sim.radio import Air
+from fieldnet.sim.views import Views
 from fieldnet.sim.world import World
 from planner.errors import FieldnetError, InputError
 from planner.plan import Plan
 from validation.evidence.tables import Evidence
 from validation.live import LiveRun
-from validation.log.events import Event
+from validation.log.events import Break, Event
 from validation.log.runlog import RunLog
 
 ANY_LOOPBACK_PORT = "mqtt://127.0.0.1:0"
@@ -63,6 +65,7 @@ class Fleet:
         self._marker_for_m = plan.requirements.primary.sense_m
         self._agents: dict[str, Agent] = {}
         self._live: LiveRun | None = None
+        self._owed_s = 0.0  # Asked for, but less than a tick.
         self._stack = contextlib.ExitStack()
         self._handed_over_s = time.monotonic()
         self.log = run if isinstance(run, RunLog) else RunLog.create(run, plan, simulated=True, started_s=self.now)
@@ -95,7 +98,9 @@ class Fleet:
 
         They sample in the middle of each tick, so that no reading shares its time with an event logged at `now`.
         """
-        for _ in range(round(seconds / TICK_S)):
+        self._owed_s += max(seconds, 0)
+        while self._owed_s > TICK_S / 2:
+            self._owed_s -= TICK_S
             self.now += TICK_S / 2
             for agent in self._agents.values():
                 agent.sample()
@@ -115,7 +120,7 @@ class Fleet:
             self._agents.pop(node_id).abort()
             time.sleep(LAST_WILL_S)
 
-    def record(self, event: Event) -> None:
+    def record(self, event: Event | Break) -> None:
         self.log.event(event.kind, event.model_dump(mode="json"), self.now)
 
     def evidence(self) -> Evidence:
@@ -127,11 +132,19 @@ class Fleet:
 
     @cached_property
     def _air(self) -> Air:
-        return Air(self.world)
+        return Air(self.world, self._clock)
+
+    @cached_property
+    def _views(self) -> Views:
+        return Views(self.world)
 
     def _drivers(self, config: NodeConfig) -> Drivers:
         self._air.take(config.node)  # What was sent while it was off.
-        return simulated_drivers(config, self.world, self._air, self._marker_for_m)
+        self._air.take_letters(config.node)
+        camera = None
+        if config.camera and not self.world.conditions.ideal:
+            camera = FieldCamera(self._views, config.node, config.camera, self._clock)
+        return simulated_drivers(config, self.world, self._air, self._marker_for_m, camera)
 
     def _cut_power(self) -> None:
         for agent in self._agents.values():
@@ -151,7 +164,9 @@ class Fleet:
 def adapted(config: NodeConfig, world: World) -> NodeConfig:
     """The config with the simulated lens, the frame rate that the node reaches, and a spool in memory."""
     camera = config.camera and simulated_optics(config.camera)
-    if camera and not world.conditions.ideal:
+    if camera and world.conditions.ideal:
+        camera = dataclasses.replace(camera, drum=False)
+    elif camera:
         stock, rate = CameraConfig(), world.draw("slow", config.node, absent=math.inf)
         sizes = {"width_px": stock.width_px, "height_px": stock.height_px, "circle_px": None}
         camera = dataclasses.replace(camera, interval_s=max(camera.interval_s, 1 / rate), **sizes)  # type: ignore[arg-type]

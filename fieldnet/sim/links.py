@@ -1,4 +1,4 @@
-"""The agents' counts of beacons, drawn a window at a time."""
+"""The agents' counts of beacons and probes, drawn a window at a time."""
 
 from __future__ import annotations
 
@@ -10,34 +10,42 @@ from numpy.typing import NDArray
 from scipy.special import ndtr
 
 from agent.config import NodeConfig, RadioConfig
-from agent.messages import Heard, Links
+from agent.messages import Heard, Links, Probed, Probes
+from agent.probes import REST_TURNS
 from fieldnet.sim.loss import BURST_S, bursts
-from fieldnet.sim.radio import FADING_DB, SENSITIVITY_DBM, Air
-from fieldnet.sim.rhythm import Power, Turns, spread
+from fieldnet.sim.radio import FADING_DB, SENSITIVITY_DBM, TRIES, TRY_S, Air
+from fieldnet.sim.rhythm import Power, Turns, grouped, spread
 from fieldnet.sim.world import World
 from planner.support.shapes import Floats
 
 Nodes = NDArray[np.intp]
 
 
-class LinkWindows(NamedTuple):
-    """A row for each window, and then a row for each neighbour that was heard in one."""
+class Counts(NamedTuple):
+    """A row for each neighbour in a window. The columns after the first are the fields of `Heard` or of `Probed`."""
 
+    window: Nodes
+    neighbour: Nodes
+    arrived: Nodes
+    sent: Nodes
+    measure: Floats
+
+
+class LinkWindows(NamedTuple):
     turns: Turns
     span_s: Floats
     sent: Nodes
-    window: Nodes
-    sender: Nodes
-    received: Nodes
-    due: Nodes
-    rssi_dbm: Floats
+    heard: Counts
+    probed: Counts
 
-    def bodies(self, ids: Sequence[str]) -> Iterator[Links]:
-        names = [ids[sender] for sender in self.sender.tolist()]
-        heard = list(map(Heard, names, self.received.tolist(), self.due.tolist(), self.rssi_dbm.tolist()))
-        ends = np.searchsorted(self.window, np.arange(len(self.sent) + 1)).tolist()
-        for span_s, sent, first, last in zip(self.span_s.tolist(), self.sent.tolist(), ends, ends[1:], strict=False):
-            yield Links(span_s, sent, tuple(heard[first:last]))
+    def bodies(self, ids: Sequence[str]) -> Iterator[Links | Probes]:
+        """The beacons of each window, and then the probes of each."""
+        names, count, spans_s = np.array(ids, object), len(self.sent), self.span_s.tolist()
+        heard = grouped(Heard, self.heard.window, count, names[self.heard.neighbour], *self.heard[2:])
+        yield from map(Links, spans_s, self.sent.tolist(), heard)
+        window, neighbour, answered, sent, rtt_ms = self.probed
+        rtts_ms = np.where(answered > 0, rtt_ms.astype(object), None)  # type: ignore[call-overload]
+        yield from map(Probes, spans_s, grouped(Probed, window, count, names[neighbour], answered, sent, rtts_ms))
 
 
 class DrawnLinks:
@@ -57,12 +65,16 @@ class DrawnLinks:
         rows = sorted(
             (number[listener], sender, margin_db, world.draw("loss", *sorted((listener, ids[sender])), absent=1.0))
             for sender in self._nodes.tolist()
-            for listener, margin_db in zip(*air._listeners(ids[sender]), strict=True)
+            for listener, margin_db in zip(*air.reach(ids[sender]), strict=True)
         )
         listener, sender, self._margin_db, delivery = np.reshape(rows, (-1, 4)).T
         self._sender, self._neighbours = sender.astype(np.intp), np.bincount(listener.astype(int), minlength=len(ids))
         self._in_range = ndtr(self._margin_db / FADING_DB)
         self._bursts = bursts(delivery)
+        self._one_try = self._in_range * self._bursts.between
+        self._answered = (
+            (1 - self._bursts.share) * (1 - (1 - self._one_try) ** TRIES)
+        ) ** 2  # No try outlasts a burst.
 
     def draw(self, after_s: float, until_s: float) -> LinkWindows:
         turns = self._power.turns(self._nodes, self._first_s, self._span_s, after_s, until_s)
@@ -74,8 +86,19 @@ class DrawnLinks:
         sent = np.rint(due * self._power.share_on(sender, end_s - span_s[window], end_s)).astype(np.intp)
         slices = np.ceil(span_s[window] / BURST_S).astype(np.intp)
         clear = np.rint(sent * (1 - self._rng.binomial(slices, self._bursts.share[link]) / slices)).astype(np.intp)
-        received = clear - self._rng.binomial(clear, 1 - self._in_range[link] * self._bursts.between[link])
-        heard = received > 0
-        rssi_dbm = (SENSITIVITY_DBM + self._margin_db.clip(FADING_DB / 2)).round(1)[link[heard]]
-        counts = (column[heard] for column in (window, sender, received, due))
-        return LinkWindows(turns, span_s, self._beacons[turns.node], *counts, rssi_dbm)
+        received = clear - self._rng.binomial(clear, 1 - self._one_try[link])
+        rows = np.flatnonzero(received)
+        rssi_dbm = (SENSITIVITY_DBM + self._margin_db.clip(FADING_DB / 2)).round(1)[link[rows]]
+        heard = Counts(window[rows], sender[rows], received[rows], due[rows], rssi_dbm)
+        own = self._beacons[turns.node]
+        return LinkWindows(turns, span_s, own, heard, self._probe(heard, link[rows], own))
+
+    def _probe(self, heard: Counts, link: Nodes, turns: Nodes) -> Counts:
+        """One probe a turn, to the neighbours in rotation."""
+        rotation = np.bincount(heard.window, minlength=len(turns)).clip(REST_TURNS)
+        sent = ((turns / rotation)[heard.window] + self._rng.random(len(link))).astype(np.intp)
+        rows = np.flatnonzero(sent)
+        link, sent = link[rows], sent[rows]
+        answered = sent - self._rng.binomial(sent, 1 - self._answered[link])
+        rtt_ms = (2000 * TRY_S / self._one_try.clip(1 / TRIES)).round(1)[link]
+        return Counts(heard.window[rows], heard.neighbour[rows], answered, sent, np.where(answered, rtt_ms, np.nan))

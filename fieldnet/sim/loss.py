@@ -33,13 +33,19 @@ class Loss:
         self._world, self._rng = world, world.rng("loss")
         self._number = {name: number for number, name in enumerate(world.bodies)}
         self._start_s: float | None = None
+        self._links: dict[tuple[str, ...], tuple[NDArray[np.intp], Bursts]] = {}
+        self._in_burst: dict[tuple[str, ...], tuple[int, NDArray[np.bool_]]] = {}
 
     def lost(self, sender: str, listeners: Sequence[str], now_s: float) -> NDArray[np.bool_]:
-        world = self._world
-        if world.conditions.loss is None:
+        if self._world.conditions.loss is None:
             return np.zeros(len(listeners), bool)
         self._start_s = now_s if self._start_s is None else self._start_s
-        share, between = bursts(np.array([world.draw("loss", *sorted((sender, each))) for each in listeners]))
-        link = np.array([self._number[sender] * len(self._number) + self._number[each] for each in listeners])
-        moment = np.full(len(listeners), math.floor((now_s - self._start_s) / BURST_S))
-        return (world.chance("burst", link, moment) < share) | (self._rng.random(len(listeners)) > between)
+        key, moment = (sender, *listeners), math.floor((now_s - self._start_s) / BURST_S)
+        if key not in self._links:
+            numbers = [self._number[sender] * len(self._number) + self._number[each] for each in listeners]
+            delivery = [self._world.draw("loss", *sorted((sender, each))) for each in listeners]
+            self._links[key] = np.array(numbers, np.intp), bursts(np.array(delivery))
+        link, (share, between) = self._links[key]
+        if self._in_burst.get(key, (None,))[0] != moment:
+            self._in_burst[key] = moment, self._world.chance("burst", link, np.full(len(link), moment)) < share
+        return self._in_burst[key][1] | (self._rng.random(len(link)) > between)

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
+from validation.log.events import Paused, Resumed
+
 if TYPE_CHECKING:
     from fieldnet.sim.surveyor import Running
 
@@ -60,8 +62,10 @@ class Outages:
 
     def _battery(self, length_s: float) -> None:
         self.finish()
+        self._fleet.record(Paused(reason="A new battery"))
         self._off(self._any_node(), SETTLING_S, SETTLING_S + length_s)
         self.wait(length_s + 2 * SETTLING_S)
+        self._fleet.record(Resumed())
 
     def _night(self, hours: float) -> None:
         self.finish()

@@ -10,6 +10,7 @@ from statistics import NormalDist
 import numpy as np
 
 from agent.drivers import Letter, Packet
+from fieldnet.sim.loss import Loss
 from fieldnet.sim.world import Body, World
 
 SENSITIVITY_DBM = -88.0
@@ -40,6 +41,7 @@ class Air:
 
     def __init__(self, world: World, clock: Callable[[], float] = lambda: 0.0) -> None:
         self._world, self._clock = world, clock
+        self._loss = Loss(world)
         self._layout: list[Body] = []
         self._reach: dict[str, tuple[list[str], np.ndarray]] = {}
         self._fading = {node: world.rng("fading", node) for node in world.bodies}
@@ -50,6 +52,7 @@ class Air:
     def broadcast(self, sender: str, payload: bytes) -> None:
         listeners, margins_db = self.reach(sender)
         faded_db = margins_db + self._fading[sender].normal(0, FADING_DB, len(listeners))
+        faded_db[self._loss.lost(sender, listeners, self._clock())] = 0
         for listener, level_db in zip(listeners, faded_db.tolist(), strict=True):
             if level_db > 0:
                 self._inboxes[listener].append(Packet(payload, round(SENSITIVITY_DBM + level_db), sender))
@@ -63,7 +66,7 @@ class Air:
         if listener in listeners:
             margin = margins_db[listeners.index(listener)]
             for tries in range(1, TRIES + 1):
-                if margin + self._retrying[sender].normal(0, FADING_DB) > 0:
+                if margin + self._retrying[sender].normal(0, FADING_DB) > 0 and not self._is_lost(sender, listener):
                     self._letters[listener].append((payload, sender, self._clock() + tries * TRY_S))
                     break
 
@@ -83,6 +86,9 @@ class Air:
             near = [node for node, margin in margins.items() if margin > HOPELESS_DB]
             self._reach[sender] = near, np.array([margins[node] for node in near])
         return self._reach[sender]
+
+    def _is_lost(self, sender: str, listener: str) -> bool:
+        return bool(self._loss.lost(sender, [listener], self._clock())[0])
 
     def _margin_db(self, one: Body, other: Body) -> float:
         nature = self._world.nature

@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+import itertools
+from collections.abc import Callable
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from planner.support.shapes import Floats
+
+T = TypeVar("T")
 
 
 class Turns(NamedTuple):
@@ -53,3 +57,14 @@ def spread(counts: NDArray[np.intp]) -> tuple[NDArray[np.intp], NDArray[np.intp]
     """
     which = np.repeat(np.arange(len(counts)), counts)
     return which, np.arange(len(which)) - (np.cumsum(counts) - counts)[which]
+
+
+def grouped(record: Callable[..., T], owner: NDArray[np.intp], count: int, *columns: Any) -> list[tuple[T, ...]]:
+    """The records of each of `count` owners, from rows that are in order of owner.
+
+    >>> grouped(complex, np.array([0, 0, 2]), 3, np.array([1, 2, 3]), [4, 5, 6])
+    [((1+4j), (2+5j)), (), ((3+6j),)]
+    """
+    records = tuple(map(record, *(each.tolist() if isinstance(each, np.ndarray) else each for each in columns)))
+    ends = np.searchsorted(owner, np.arange(count + 1)).tolist()
+    return [records[first:last] for first, last in itertools.pairwise(ends)]

@@ -14,7 +14,7 @@ from fieldnet.sim.camera import marker_side_m
 from fieldnet.sim.conditions import parse_conditions
 from fieldnet.sim.fleet import Fleet, check_size
 from fieldnet.sim.modelled import ModelledFleet
-from fieldnet.sim.surveyor import LONGEST_WALK, PROGRESS_EVERY_S, UNMAPPED, Surveyor
+from fieldnet.sim.surveyor import LONGEST_WALK, PROGRESS_EVERY_S, UNMAPPED, Surveyor, field_survey
 from fieldnet.sim.world import WORLD_FILE, build_world, load_world
 from planner.plan import Plan
 from planner.support.words import count
@@ -66,7 +66,10 @@ def simulate(
     earlier = None if world is None else load_world(Path(world))
     truth = build_world(plan, faults, seed, earlier=earlier, conditions=troubles)
     prediction = Prediction(plan)
-    survey = design_survey(plan, seed=seed, size=checkpoints, prediction=prediction)
+    if troubles.ideal:
+        survey = design_survey(plan, seed=seed, size=checkpoints, prediction=prediction, target="marker")
+    else:
+        survey = field_survey(prediction, seed, checkpoints)
     sightings = "rendered" if render or troubles.ideal else "modelled"
     with (Fleet if sightings == "rendered" else ModelledFleet)(plan, truth, run_dir, configs) as fleet:
         truth.save(fleet.log.folder / WORLD_FILE)

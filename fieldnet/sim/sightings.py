@@ -1,41 +1,74 @@
-"""The cameras' windows of sightings, drawn from a model of the detector."""
+"""The cameras' windows of sightings, drawn from models of the detectors."""
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from agent.changes import SHORTEST_GAP_S
 from agent.config import CameraConfig, NodeConfig
-from agent.lens import Lens
-from agent.messages import Marker, Sightings
+from agent.messages import Change, Marker, Sightings, Spot
+from fieldnet.sim.drum_model import Spots, drum_spots, walker_spots
 from fieldnet.sim.marker_model import Readings, read_marker
-from fieldnet.sim.rhythm import Power, Turns, spread
-from fieldnet.sim.views import Views
+from fieldnet.sim.rhythm import Power, Turns, grouped, spread
+from fieldnet.sim.views import Nodes, Views
 from fieldnet.sim.world import World
 from planner.support.shapes import Floats
 
 FASTEST_M_S = 2.0
+BYSTANDER_SLACK = 0.3  # Sensing radii beyond the drum's reach, within which cameras report passers-by too.
+
+
+class Marks(NamedTuple):
+    """A row for each window that shows the marker. The columns after the first are the fields of `Marker`."""
+
+    window: Nodes
+    id: Nodes
+    frames: Nodes
+    bearing_deg: Floats
+    size_deg: Floats
+    spread_deg: Floats
+    elevation_deg: Floats
+
+
+class Changes(NamedTuple):
+    window: Nodes
+    ago_s: Floats
+    gap_s: Floats
+
+
+class Frames(NamedTuple):
+    window: Nodes
+    node: Nodes
+    time_s: Floats
+    number: Nodes
 
 
 class SightWindows(NamedTuple):
-    """A row for each window. `shown` holds, by row, the whole report of each that showed anything."""
+    """A row for each window, and what they showed. The spots' frames are rows of `changes`."""
 
     turns: Turns
     span_s: Floats
-    frames: NDArray[np.intp]
-    blank: NDArray[np.intp]
-    shown: dict[int, Sightings]
+    frames: Nodes
+    blank: Nodes
+    marks: Marks
+    changes: Changes
+    spots: Spots
 
     def bodies(self) -> Iterator[Sightings]:
-        for row, (span_s, frames, blank) in enumerate(zip(*(column.tolist() for column in self[1:4]), strict=True)):
-            yield self.shown.get(row) or Sightings(span_s, frames, blank=blank)
+        count, (window, ago_s, gap_s) = len(self.frames), self.changes
+        markers = grouped(Marker, self.marks.window, count, *self.marks[1:])
+        spots = grouped(Spot, self.spots.frame, len(window), *self.spots[1:3], self.spots.levels.astype(int))
+        changes = grouped(Change, window, count, ago_s, gap_s, spots)
+        columns = self.span_s.tolist(), self.frames.tolist(), markers, itertools.repeat(()), self.blank.tolist()
+        return map(Sightings, *columns, changes)  # type: ignore[call-overload, no-any-return]
 
 
 class DrawnSightings:
-    """What `agent.sight.SightTask` would report."""
+    """What `agent.sight.SightTask` would report, but that changes are drawn only while the drum is being worked."""
 
     def __init__(self, world: World, configs: Sequence[NodeConfig], power: Power) -> None:
         self._world, self._power, self._views = world, power, Views(world)
@@ -46,36 +79,45 @@ class DrawnSightings:
         self._span_s, self._every_s = (self._frames - 1) * self._interval_s, self._frames * self._interval_s
         self._first_s = self._span_s + world.rng("frames").random(len(configs)) * self._every_s
         self._blank = self._frames * [body.blind for body in world.bodies.values()]
-        self._focal_px = np.array([Lens.of(each, each.width_px, each.height_px).focal_px for each in cameras])
+        self._seeks_drum = np.array([camera.drum for camera in cameras])
+        self._skipped = np.ceil(SHORTEST_GAP_S / self._interval_s).astype(np.intp)
 
     def draw(self, after_s: float, until_s: float) -> SightWindows:
         turns = self._power.turns(self._nodes, self._first_s, self._every_s, after_s, until_s)
-        span_s, frames = self._span_s.round(3)[turns.node], self._frames[turns.node]
-        window, readings = self._read(turns)
-        rows, markers = _markers(self._world.target.marker, window, readings)
-        shown = {
-            row: Sightings(span, count, (marker,))
-            for row, span, count, marker in zip(
-                rows.tolist(), span_s[rows].tolist(), frames[rows].tolist(), markers, strict=True
-            )
-        }
-        return SightWindows(turns, span_s, frames, self._blank[turns.node], shown)
+        counts = (each[turns.node] for each in (self._span_s.round(3), self._frames, self._blank))
+        return SightWindows(turns, *counts, self._marks(turns), *self._changes(turns))  # type: ignore[call-arg, arg-type]
 
-    def _read(self, turns: Turns) -> tuple[NDArray[np.intp], Readings]:
-        """The frames that show the target, each with the row of its window."""
-        near = np.flatnonzero(self._views.near(turns.node, turns.time_s, FASTEST_M_S * self._span_s.max()))
-        which, nth = spread(self._frames[turns.node[near]])
-        window = near[which]
+    def _frames_of(self, turns: Turns, windows: Nodes) -> Frames:
+        which, nth = spread(self._frames[turns.node[windows]])
+        window = windows[which]
         node = turns.node[window]
         times_s = turns.time_s[window] - self._span_s[node] + nth * self._interval_s[node]
-        frame = turns.number[window] * self._frames[node] + nth
-        view = self._views.view(node, times_s)
-        readings = read_marker(self._views, view, frame, self._world.target.side_m, self._focal_px)
-        return window[readings.read], Readings(*(column[readings.read] for column in readings))  # type: ignore[arg-type]
+        return Frames(window, node, times_s, turns.number[window] * self._frames[node] + nth)
+
+    def _marks(self, turns: Turns) -> Marks:
+        views, target = self._views, self._world.target
+        near = np.empty(0) if target.drum else views.near(turns.node, turns.time_s, FASTEST_M_S * self._span_s.max())
+        window, node, times_s, number = self._frames_of(turns, np.flatnonzero(near))
+        readings = read_marker(views, views.view(node, times_s), number, target.side_m)
+        return _marks(target.marker, window[readings.read], Readings._make(each[readings.read] for each in readings))
+
+    def _changes(self, turns: Turns) -> tuple[Changes, Spots]:
+        views, worked = self._views, self._world.target.worked(turns.time_s, self._every_s.max())
+        frames = self._frames_of(turns, np.flatnonzero(worked & self._seeks_drum[turns.node]))
+        compared = (frames.number % self._skipped[frames.node] == 0) & (frames.number > 0)
+        window, node, times_s, number = (column[compared] for column in frames)
+        gap_s = (self._skipped * self._interval_s)[node]
+        near = np.flatnonzero(views.near(node, times_s, BYSTANDER_SLACK * views.sense_m.max()))
+        looks = views, node[near], times_s[near], number[near], gap_s[near]
+        both = zip(drum_spots(*looks, self._skipped[node[near]]), walker_spots(*looks), strict=True)
+        row, bearing_deg, elevation_deg, levels = Spots._make(map(np.concatenate, both))
+        order = np.argsort(row, kind="stable")
+        spots = near[row], bearing_deg.round(1) % 360, elevation_deg.round(1).clip(-90, 90), levels.round()
+        changes = Changes(window, (turns.time_s[window] - times_s).round(2).clip(0), gap_s.round(2))
+        return changes, Spots._make(column[order] for column in spots)
 
 
-def _markers(marker: int, window: NDArray[np.intp], readings: Readings) -> tuple[NDArray[np.intp], Iterator[Marker]]:
-    """The rows of the windows that show it, and what each says of it."""
+def _marks(marker: int, window: Nodes, readings: Readings) -> Marks:
     rows, first, which, frames = np.unique(window, return_index=True, return_inverse=True, return_counts=True)
 
     def mean(values: Floats) -> Floats:
@@ -85,5 +127,5 @@ def _markers(marker: int, window: NDArray[np.intp], readings: Readings) -> tuple
     spread_deg = np.zeros(len(rows))
     np.maximum.at(spread_deg, which, np.abs(turn_deg - mean(turn_deg)[which]))
     bearing_deg = (readings.bearing_deg[first] + mean(turn_deg)).round(2) % 360
-    columns = frames, bearing_deg, mean(readings.size_deg).round(2), spread_deg.round(1)
-    return rows, (Marker(marker, *row) for row in zip(*(column.tolist() for column in columns), strict=True))
+    size_deg, elevation_deg = mean(readings.size_deg).round(2), mean(readings.elevation_deg).round(1)
+    return Marks(rows, np.full(len(rows), marker), frames, bearing_deg, size_deg, spread_deg.round(1), elevation_deg)

@@ -13,17 +13,20 @@ import shapely
 from agent.config import CameraConfig
 from fieldnet.sim.marker_model import FACE_SIDES
 from fieldnet.sim.outages import Outages
+from fieldnet.sim.target import Target
 from fieldnet.sim.trail import CARRIED, HIDDEN, STANDING
-from fieldnet.sim.world import Point, Target, World
+from fieldnet.sim.world import Point, World
 from fieldnet.survey.printing import side_for_m
 from fieldnet.survey.session import PATIENCE_S
 from fieldnet.survey.walk import Walk, plan_walk
+from planner.support.words import count
 from validation.analysis import Analysis
 from validation.evidence.prediction import Prediction
 from validation.evidence.tables import Evidence
-from validation.log.events import Checkpoint, Event, Lifted, Placed, Skipped, Survey
+from validation.log.cues import DRUM_M, VISIT_S, draw_cues, needs_drum
+from validation.log.events import Break, Checkpoint, Event, Lifted, Placed, Skipped, Survey
 from validation.report import Report
-from validation.sampling.design import extend_survey
+from validation.sampling.design import design_survey, extend_survey
 
 WALKING_M_S = 1.2
 SETTING_DOWN_S, PICKING_UP_S = 4.0, 2.0
@@ -46,9 +49,15 @@ class Running(Protocol):
 
     def switch(self, node_id: str, on: bool) -> None: ...
 
-    def record(self, event: Event) -> None: ...
+    def record(self, event: Event | Break) -> None: ...
 
     def evidence(self) -> Evidence: ...
+
+
+def field_survey(prediction: Prediction, seed: int, size: int | None = None) -> Survey:
+    """What `fieldnet survey start` designs, with the target that a person can carry."""
+    target = "drum" if needs_drum(prediction.plan) else "marker"
+    return design_survey(prediction.plan, seed=seed, size=size, prediction=prediction, target=target)
 
 
 class Surveyor:
@@ -62,7 +71,9 @@ class Surveyor:
         self._rng = self.world.rng("surveyor")
         self._tries = {"show": 0, "collect": 0}
         plan = prediction.plan
-        self.world.target = Target(side_for_m(prediction.sense_m, CameraConfig()))
+        drum = survey.rule.target == "drum"
+        self.world.target = Target(DRUM_M if drum else side_for_m(prediction.sense_m, CameraConfig()), drum)
+        self.world.trail.start_s = fleet.now
         self._at = next(((node.x, node.y) for node in plan.nodes if node.id == plan.requirements.base), None)
 
     def run(self, add: bool = True) -> Report:
@@ -79,16 +90,18 @@ class Surveyor:
                 self.walk(redo)
                 continue
             report = analysis.report()
-            if report.verdict != "inconclusive" or not ((add and self._add(report)) or self._clear_doubts(report)):
+            if not ((add and self._add(report)) or (report.verdict == "inconclusive" and self._clear_doubts(report))):
                 return report
 
     def to_redo(self, analysis: Analysis) -> list[Checkpoint]:
         """The guided walk offers these again at its end."""
         stops = (stop for stop in analysis.stops if stop.state == "unmeasured" and stop.visits < MOST_VISITS)
-        return [stop.checkpoint for stop in stops if getattr(stop, "redo", True)]
+        return [stop.checkpoint for stop in stops if stop.redo]
 
     def route(self, places: Sequence[Point]) -> Walk:
-        return plan_walk(self.prediction.plan.site, places, self._at)
+        return plan_walk(
+            self.prediction.plan.site, places, self._at, kicks=0
+        )  # As good as the survey's, to a few per cent.
 
     def walk(self, checkpoints: Sequence[Checkpoint]) -> None:
         places, said_s = [(each.x, each.y) for each in checkpoints], time.monotonic()
@@ -96,7 +109,7 @@ class Surveyor:
         for number, leg in enumerate(self.route(places).legs, 1):
             self._outages.before_stop(self.visits)
             if not self.visits:
-                self.world.trail.stay(self.fleet.now, *leg.line[0], CARRIED)
+                self.world.trail.stay(self.fleet.now, leg.line[0, 0], leg.line[0, 1], CARRIED)
             arrival_s = self.world.trail.walk(self.fleet.now, leg.line, WALKING_M_S, CARRIED if leg.open else HIDDEN)
             self.wait(arrival_s - self.fleet.now)
             self._at, self.visits = places[leg.stop], self.visits + 1
@@ -113,13 +126,18 @@ class Surveyor:
         self.wait(SETTING_DOWN_S)
         while self._outages.silent().intersection(predicted):
             self.wait(SETTING_DOWN_S)
-        self.fleet.record(Placed(checkpoint=checkpoint.id, marker=self.world.target.marker))
-        self.stand(checkpoint)
+        target = self.world.target
+        cues = draw_cues(self._rng) if target.drum else ""
+        if cues:
+            target.work(cues, self.fleet.now, self._rng)
+        stay_s = VISIT_S if cues else PATIENCE_S
+        self.fleet.record(Placed(checkpoint=checkpoint.id, marker=target.marker, cues=cues, stay_s=stay_s))
+        self.stand(checkpoint, stay_s)
         self.fleet.record(Lifted(checkpoint=checkpoint.id))
         self.wait(PICKING_UP_S)
 
-    def stand(self, checkpoint: Checkpoint) -> None:
-        self.wait(PATIENCE_S)
+    def stand(self, checkpoint: Checkpoint, seconds: float) -> None:
+        self.wait(seconds)
 
     def put_down(self, place: Point) -> None:
         """A little off, but on the same side of every wall, and turned any way."""
@@ -128,15 +146,20 @@ class Surveyor:
         spot = place[0] + off_m * math.sin(angle), place[1] + off_m * math.cos(angle)
         spot = spot if world.in_sight(place, spot) else place
         if world.conditions.width:
-            spot = world.with_room(spot, world.target.side_m * FACE_SIDES / math.sqrt(2))
+            spot = world.with_room(
+                spot, world.target.side_m * (0.5 if world.target.drum else FACE_SIDES / math.sqrt(2))
+            )
         world.trail.stay(self.fleet.now, *spot, STANDING, course)
 
     def _add(self, report: Report) -> bool:
-        more, drawn = report.coverage.to_add, self.survey.checkpoints
-        if not more or len(drawn) + more > LONGEST_WALK:
+        """As `fieldnet survey add` does: random stops while a pass is in reach, and any second looks."""
+        more, drawn = report.verdict == "inconclusive" and report.coverage.to_add, self.survey.checkpoints
+        more = more if more and len(drawn) + more <= LONGEST_WALK else 0
+        looks = report.second_looks if len(drawn) < LONGEST_WALK else ()
+        added = extend_survey(self.prediction.plan, self.survey, more, prediction=self.prediction, looks=looks)
+        if not added.checkpoints:
             return False
-        self.say(f"Inconclusive so far: adding {more} checkpoints")
-        added = extend_survey(self.prediction.plan, self.survey, more, prediction=self.prediction)
+        self.say(f"Adding {count(len(added.checkpoints), 'checkpoint')}, as the report asks")
         self.survey = self.survey.model_copy(update={"checkpoints": drawn + added.checkpoints})
         self.fleet.record(added)
         self.walk(added.checkpoints)

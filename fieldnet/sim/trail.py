@@ -28,6 +28,7 @@ class Trail:
     def __init__(self) -> None:
         self._rows = np.zeros((64, 5))  # Where each stretch starts: time, x, y, state, course.
         self._count = 1
+        self.start_s = 0.0  # Of the survey. Passers-by keep time from then.
 
     @property
     def end(self) -> tuple[float, float]:

@@ -10,7 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.special import ndtri
 
+from fieldnet.sim.crowd import Crowd
 from fieldnet.sim.sightlines import FAR_M, depths_m, ray_of
 from fieldnet.sim.trail import CARRIED, HIDDEN, Whereabouts
 from fieldnet.sim.world import World
@@ -21,6 +23,9 @@ Bools = NDArray[np.bool_]
 
 REACH = 1.3  # Sensing radii, beyond which nothing is left of the target.
 HAZE_AT, HAZE_POWER = 1.1, 12  # Contrast is exp(-(distance / (HAZE_AT * true radius)) ** HAZE_POWER).
+LENS_M = 1.5  # Above the ground, like the middle of the target.
+HALF_FIELD_DEG = 105.0
+LOWEST_DEG = -14.0  # A fisheye that faces up shows nothing whole below this.
 BEHIND_DEG = 30.0  # A walking surveyor's body hides what it carries from this far to each side of the way back.
 SHAKEN = 0.5  # The share of otherwise good frames that walking blurs.
 
@@ -45,6 +50,8 @@ class Views:
         self.sense_m = np.array([0.0 if body.blind else body.sense_m for body in bodies])
         self.depth_m = depths_m(world.solid, self.xy, 2 * max(body.sense_m for body in bodies))
         self.blur_px = np.array([world.draw("lens", body.id) for body in bodies])
+        self.crowd = Crowd(world)
+        self.crowd_near = self.crowd.near(self.xy, REACH * self.sense_m)
         self._through_walls = np.array([not body.line_of_sight for body in bodies])
         self._aim = np.radians([body.heading_deg for body in bodies])
         self._half_field = np.radians([body.fov_deg / 2 for body in bodies])
@@ -61,21 +68,26 @@ class Views:
         target = self.world.trail.at(times_s)
         east, north = target.x - self.xy[node, 0], target.y - self.xy[node, 1]
         distance_m, bearing = np.hypot(east, north).clip(1e-3), np.arctan2(east, north)
-        radii = np.minimum(distance_m / self.sense_m[node].clip(1e-9), 2)
-        shown = (
-            (target.state != HIDDEN) & (radii < REACH) & (_apart(bearing, self._aim[node]) <= self._half_field[node])
-        )
-        contrast = np.exp(-((radii / HAZE_AT) ** HAZE_POWER)) * shown
+        contrast = self.contrast(node, distance_m, bearing) * (target.state != HIDDEN)
         blocked = self.world.chance("passer-by", node, target.stretch) < self._blocked[node]
         return View(node, target, distance_m, bearing, contrast, blocked)
+
+    def contrast(self, node: Nodes, distance_m: Floats, bearing: Floats) -> Floats:
+        radii = np.minimum(distance_m / self.sense_m[node].clip(1e-9), 2)
+        shown = (radii < REACH) & (_apart(bearing, self._aim[node]) <= self._half_field[node])
+        return np.exp(-((radii / HAZE_AT) ** HAZE_POWER)) * shown
 
     def clear(self, view: View, east_m: Floats | float = 0.0, north_m: Floats | float = 0.0) -> Bools:
         """Whether no wall hides the point that lies this far from the target's middle."""
         if not self.world.conditions.width:
             east_m = north_m = 0.0
         east, north = view.target.x + east_m - self.xy[view.node, 0], view.target.y + north_m - self.xy[view.node, 1]
-        depth_m = self.depth_m[view.node, ray_of(np.arctan2(east, north))]
-        return np.hypot(east, north) < np.where(self._through_walls[view.node], FAR_M, depth_m)
+        return self.open(view.node, east, north)
+
+    def open(self, node: Nodes, east: Floats, north: Floats) -> Bools:
+        """Whether no wall hides the point that lies this far from the node."""
+        depth_m = self.depth_m[node, ray_of(np.arctan2(east, north))]
+        return np.hypot(east, north) < np.where(self._through_walls[node], FAR_M, depth_m)
 
     def unread(self, view: View, frame: NDArray[np.intp]) -> Bools:
         """Whether glare or a shake spoils each of these frames."""
@@ -85,6 +97,22 @@ class Views:
         """For a marker, which is carried in front."""
         behind = _apart(view.bearing, view.target.course) < math.radians(BEHIND_DEG)
         return (view.target.state == CARRIED) & (behind | (self.world.chance("shaken", view.node, frame) < SHAKEN))
+
+    def noise(self, purpose: str, node: Nodes, frame: Nodes) -> Floats:
+        """Standard normal."""
+        return ndtri(self.world.chance(purpose, node, frame).clip(1e-6, 1 - 1e-6))
+
+    def in_frame(self, node: Nodes, bearing: Floats) -> Bools:
+        """A strong tilt lifts one side of the picture off the horizon."""
+        return self.reported_deg(node, bearing)[1] > LOWEST_DEG
+
+    def measured_deg(self, elevation_deg: Floats) -> Floats:
+        """A stock agent takes its lens for equidistant, so through a real one it reads elevations too low."""
+        if not self.world.conditions.lens:
+            return elevation_deg
+        return 90 - HALF_FIELD_DEG * np.sin(np.radians(90 - elevation_deg) / 2) / math.sin(
+            math.radians(HALF_FIELD_DEG / 2)
+        )
 
     def reported_deg(self, node: Nodes, bearing: Floats) -> tuple[Floats, Floats]:
         """The bearing and the elevation at which each node believes a level thing to be."""

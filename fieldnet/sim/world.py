@@ -19,6 +19,7 @@ from shapely.geometry.base import BaseGeometry
 
 from fieldnet.sim.conditions import IDEAL, Conditions
 from fieldnet.sim.faults import Fault, parse_fault
+from fieldnet.sim.target import Target
 from fieldnet.sim.trail import Trail
 from planner.errors import InputError
 from planner.plan import Plan, StoredSite
@@ -98,14 +99,6 @@ class Marker:
     y: float
 
 
-@dataclass(frozen=True)
-class Target:
-    """What the surveyor carries along the trail."""
-
-    side_m: float = 0.0  # Of the marker's black square.
-    marker: int = 0
-
-
 @dataclass
 class World:
     """Nodes and the one carried marker may be moved while agents run.
@@ -119,7 +112,7 @@ class World:
     marker: Marker | None = None
     conditions: Conditions = IDEAL
     trail: Trail = dataclasses.field(default_factory=Trail)
-    target: Target = Target()
+    target: Target = dataclasses.field(default_factory=Target)
 
     def move(self, node_id: str, x: float, y: float) -> None:
         self.change(node_id, x=x, y=y)

@@ -44,7 +44,7 @@ class Walk:
         return sum(leg.length_m for leg in self.legs)
 
 
-def plan_walk(site: Site, points: ArrayLike, start_xy: tuple[float, float] | None = None) -> Walk:
+def plan_walk(site: Site, points: ArrayLike, start_xy: tuple[float, float] | None = None, kicks: int = KICKS) -> Walk:
     """Visit every point once, from `start_xy` or else from the best end. The same input gives the same walk."""
     stops = np.asarray(points, float).reshape(-1, 2)
     count = len(stops)
@@ -55,7 +55,7 @@ def plan_walk(site: Site, points: ArrayLike, start_xy: tuple[float, float] | Non
     places = stops if start_xy is None else np.vstack([stops, start_xy])
     roadmap = Roadmap(site, places)
     distances = roadmap.distances_m()
-    order = _short_order(_costs(places, distances, count)).tolist()
+    order = _short_order(_costs(places, distances, count), kicks).tolist()
     legs = []
     for before, stop in zip([order[0] if start_xy is None else count, *order], order, strict=False):
         if np.isfinite(distances[before, stop]):
@@ -73,12 +73,12 @@ def _costs(places: Floats, distances: Floats, count: int) -> Floats:
     return costs
 
 
-def _short_order(costs: Floats) -> Order:
+def _short_order(costs: Floats, kicks: int) -> Order:
     """Nearest neighbours, then 2-opt and Or-opt moves, restarted from seeded double-bridge kicks."""
     count = len(costs) - 2
     best = _improve(_nearest_first(costs), costs)
     rng = np.random.default_rng(0)
-    for _ in range(min(KICKS, 6_000 // count) if count > 3 else 0):
+    for _ in range(min(kicks, 6_000 // count) if count > 3 else 0):
         head, second, third, tail = np.split(best, np.sort(rng.choice(np.arange(1, count + 2), 3, replace=False)))
         tried = _improve(np.concatenate([head, third, second, tail]), costs)
         best = min(best, tried, key=lambda route: costs[route[:-1], route[1:]].sum())
