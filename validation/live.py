@@ -14,7 +14,7 @@ from validation.evidence.period import DEFAULT_SPAN_S
 from validation.evidence.tables import start_evidence
 from validation.log.events import Survey
 from validation.log.runlog import RunLog
-from validation.report import Coverage, Link, Report, Stop
+from validation.report import Coverage, Link, Look, Report, Stop
 from validation.validate import input_hashes
 
 
@@ -98,6 +98,10 @@ class LiveRun:
 
     def coverage(self) -> Coverage:
         return self._analysis.coverage
+
+    def second_looks(self) -> tuple[Look, ...]:
+        """None while a stop is still to be visited."""
+        return () if any(stop.state == "pending" for stop in self.stops()) else self._analysis.second_looks
 
     def report(self) -> Report:
         return self._analysis.report(counts=self._reader.counts, inputs=input_hashes(self.log, self._reader.offset))

@@ -22,7 +22,7 @@ from validation.live import LiveRun
 from validation.log import events
 from validation.log.runlog import Event, RunLog, log_path
 from validation.render.words import listed
-from validation.report import Stop
+from validation.report import Look, Stop
 from validation.sampling.design import Place, design_survey, extend_survey
 
 PATIENCE_S = 30.0  # How long a marker stands. At 0.3 frames a second that is nine, and a passer-by has moved on.
@@ -88,9 +88,9 @@ class Surveyor:
         return steps[checkpoint]
 
     def to_do(self) -> list[Step]:
-        """Stops with no result that nobody skipped: those not visited first, onward from the last one dealt with."""
-        states = {stop.checkpoint.id: stop.state for stop in self.live.stops()}
-        left = [step for step in self.route if states[step.checkpoint.id] in ("pending", "unmeasured")]
+        """Stops to which a visit could give a result: those not visited first, onward from the last one dealt with."""
+        states = {stop.checkpoint.id: stop.state for stop in self.live.stops() if stop.redo}
+        left = [step for step in self.route if states.get(step.checkpoint.id) in ("pending", "unmeasured")]
         return sorted(left, key=lambda step: (states[step.checkpoint.id] != "pending", step.number <= self._after))
 
     def next_step(self) -> Step | None:
@@ -144,15 +144,15 @@ class Surveyor:
             self.record([survey])
 
     def add(self, more: int | None = None, required: Sequence[Place] = ()) -> tuple[events.Checkpoint, ...]:
-        """With nothing asked for, add as many random checkpoints as a pass still needs."""
-        survey = self.survey
+        """With nothing asked for, add as many random checkpoints as a pass still needs, and any second looks."""
+        survey, looks = self.survey, tuple[Look, ...]()
         if more is None and not required:
-            more = self.live.coverage().to_add
-            if more is None:
+            more, looks = self.live.coverage().to_add, self.live.second_looks()
+            if more is None and not looks:
                 raise InputError(
                     "no number of checkpoints can make this run pass", "See `fieldnet validate`, or give --more"
                 )
-        added = extend_survey(self.live.plan, survey, more or 0, required)
+        added = extend_survey(self.live.plan, survey, more or 0, required, looks=looks)
         if added.checkpoints:
             whole = survey.model_copy(update={"checkpoints": survey.checkpoints + added.checkpoints})
             self._route = plan_route(self.live.plan, whole)

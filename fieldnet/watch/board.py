@@ -118,7 +118,7 @@ class Board:
             "stops": {stop.checkpoint.id: stop for stop in stops},
             "last": self._last and (live.stop(self._last), stop_text(live.stop(self._last))),
             "standing": started and standing_text(stops, coverage),
-            "to_add": coverage.to_add,
+            "to_add": (coverage.to_add or 0) + len(live.second_looks() if started else ()),
             "online": sum(node.online for node in fleet),
             "link_states": Counter(link.state for link in links if link.planned),
             "nodes": _fleet_table(fleet, now_s),
