@@ -7,6 +7,7 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
+from fieldnet.survey import pausing
 from fieldnet.survey.route import Step
 from fieldnet.survey.session import PATIENCE_S, Surveyor
 from planner.errors import InputError
@@ -15,7 +16,7 @@ from validation.render.words import listed
 from validation.report import Coverage, Stop
 from validation.words import count, percent
 
-ANSWERS = "Enter: the marker stands here | skip REASON | redo [ID] | go ID | add [N] | quit"
+ANSWERS = "Enter: the marker stands here | skip REASON | redo [ID] | go ID | add [N] | pause [REASON] | quit"
 SKIP_COST = "A skipped random stop counts against a pass. Making up for it takes many more stops than coming back."
 REDO_COST = "A second visit cannot wipe out a miss at a random stop. At best it makes the stop disputed."
 
@@ -110,6 +111,8 @@ class Guide:
             surveyor.choose(target)
             if (stop := surveyor.live.stop(target)).state == "missed" and stop.checkpoint.kind == "random":
                 self.say(REDO_COST)
+        elif word in ("p", "pause"):
+            self.say(f"{pausing.pause(surveyor, rest)}\nThe next visit ends the pause.")
         elif word in ("a", "add") and (not rest or (rest.isdecimal() and len(rest) < 9)):
             self.say(f"Added {count(len(surveyor.add(int(rest) if rest else None)), 'stop')}.")
             surveyor.write_route()

@@ -140,7 +140,9 @@ def test_a_stored_report_opens_whole():
     path = FIXTURES / "formats" / "report-1.json"
     report = load_report(path)
     assert (report.verdict, report.findings[0].kind) == ("fail", "dead")
-    assert report.model_dump(mode="json") | {"plan": None} == json.loads(path.read_text()) | {"plan": None}
+    assert report.model_dump(mode="json", exclude_unset=True) | {"plan": None} == json.loads(path.read_text()) | {
+        "plan": None
+    }
     assert [node.id for node in report.plan.nodes] == ["n0", "n1", "n2"]
 
 

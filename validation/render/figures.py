@@ -4,8 +4,10 @@ from __future__ import annotations
 
 from collections import Counter
 from dataclasses import dataclass
+from statistics import median
 
-from validation.render.words import UNMEASURED, listed, metres, percent
+from validation.evidence.spans import length_s
+from validation.render.words import UNMEASURED, duration, listed, metres, percent
 from validation.report import Basis, Report
 
 
@@ -25,6 +27,7 @@ def _measured(report: Report) -> list[Figure]:
     planned = Counter(link.state for link in report.links if link.planned)
     judged, links = coverage.covered + coverage.missed, planned.total() - planned["unmeasured"]
     heard = any(link.state != "unmeasured" for link in report.links)
+    trips_ms = [link.rtt_ms for link in report.links if link.rtt_ms is not None]
     values = {
         "Ground covered, at least": judged and percent(coverage.lower_bound, coverage.acceptance),
         "Ground covered, at most": judged and percent(coverage.upper_bound, coverage.acceptance),
@@ -34,12 +37,16 @@ def _measured(report: Report) -> list[Figure]:
         "Marginal among them": links and f"{planned['marginal']:,}",
         "Network partitions": heard and f"{len(network.partitions):,}",
         "Time as one network": heard and network.uptime is not None and percent(network.uptime),
+        "Time excused": network.excused and duration(length_s((each.start_s, each.end_s) for each in network.excused)),
+        "Round trip over a link, median": trips_ms and f"{median(trips_ms):,.1f} ms",
         "Most hops to the base station": network.max_hops is not None and str(network.max_hops),
         "Single points of failure": heard and listed(network.single_points, 3),
         "Locating error, median": locating and metres(locating.median_error_m),
         "Locating error, 95th percentile": locating and metres(locating.p95_error_m),
         "Markers within the stated error": locating and percent(locating.within_stated_error),
     }
+    if not network.excused:
+        del values["Time excused"]
     if network.base is None:
         del values["Most hops to the base station"]
     return [
@@ -64,6 +71,7 @@ def _unmeasured(report: Report) -> list[Figure]:
         "Checkpoints with no result": sum(stop.state not in ("covered", "missed") for stop in report.stops),
         "Planned links with no result": sum(link.planned and link.state == "unmeasured" for link in report.links),
         "Nodes whose place is unmeasured": sum(node.position is None for node in report.nodes),
+        "Nodes that sent no probes": len(report.network.unprobed),
         "Silent nodes": sum(node.state == "silent" for node in report.nodes),
     }
     return [Figure(name, f"{count:,}", "unmeasured") for name, count in counts.items()]

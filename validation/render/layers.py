@@ -95,7 +95,10 @@ def links_that_matter(links: Sequence[Link]) -> list[Link]:
     return [
         link
         for link in links
-        if link.planned or link.state == "good" or (link.state == "marginal" and group[link.a] != group[link.b])
+        if link.planned
+        or link.beacons_only
+        or link.state == "good"
+        or (link.state == "marginal" and group[link.a] != group[link.b])
     ]
 
 

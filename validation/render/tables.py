@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from validation.render.drawing import node_key, stop_key
 from validation.render.layers import cut_off, failed_viewers, links_that_matter
-from validation.render.words import UNMEASURED, listed, metres, percent
+from validation.render.words import UNMEASURED, duration, listed, metres, moment, percent
 from validation.report import Link, NodeResult, Report, Stop
 from validation.words import count
 
@@ -46,7 +46,8 @@ class Table:
 
 
 def report_tables(report: Report) -> list[Table]:
-    return [_stops(report), _nodes(report), _links(report)]
+    off = _off_times(report)
+    return [_stops(report), _nodes(report), _links(report), *([off] if off.rows else [])]
 
 
 def _by_urgency(rows: Sequence[Row]) -> list[Row]:
@@ -109,6 +110,9 @@ def _nodes(report: Report) -> Table:
 def _node_row(report: Report, node: NodeResult, apart: bool) -> Row:
     states = [node.state] * (node.state != "live") + ["misplaced"] * node.misplaced + ["cut off"] * apart or ["live"]
     remarks = [*states[1:], *node.remarks]
+    if node.id in report.network.unreached:
+        remarks.append("never reached the broker")
+    remarks += [f"in the cell {bssid}" for bssid, names in report.network.cells.items() if node.id in names]
     if node.id in report.network.single_points:
         remarks.append("single point of failure")
     if node.reboots:
@@ -138,6 +142,8 @@ def _links(report: Report) -> Table:
         Column("Length", "", "number"),
         Column("Delivery →", "measured", "number"),
         Column("Delivery ←", "measured", "number"),
+        Column("Probes answered", "measured", "number"),
+        Column("Round trip", "measured", "number"),
         Column("Signal", "measured", "number"),
         Column("Uptime", "measured", "number"),
         Column("Remarks"),
@@ -159,8 +165,31 @@ def _link_row(link: Link, remark: str) -> Row:
         metres(link.distance_m),
         percent(link.delivery_ab),
         percent(link.delivery_ba),
+        percent(link.answered),
+        UNMEASURED if link.rtt_ms is None else f"{link.rtt_ms:,.1f} ms",
         UNMEASURED if link.rssi_dbm is None else f"{link.rssi_dbm:.0f} dBm",
         percent(link.uptime),
-        remark,
+        "; ".join(filter(None, ["passes beacons but no unicast" * link.beacons_only, remark])),
     ]
     return Row(cells, [node_key(link.a), node_key(link.b)])
+
+
+def _off_times(report: Report) -> Table:
+    columns = [
+        Column("Nodes"),
+        Column("From"),
+        Column("For", "measured", "number"),
+        Column("Excused"),
+        Column("Reason"),
+    ]
+    excuses = {"restart": "as a restart", "pause": "by a pause", "fleet off": "with no visits meanwhile"}
+    times = [(each, "no") for each in report.network.unexcused]
+    times += [(each, excuses[each.kind]) for each in report.network.excused]
+    rows = [
+        Row(
+            [", ".join(off.nodes) or "all", moment(off.start_s), duration(off.end_s - off.start_s), excuse, off.reason],
+            [node_key(name) for name in off.nodes],
+        )
+        for off, excuse in times
+    ]
+    return Table("Time switched off", columns, rows, "Excused time is left out of the network’s uptime.")
