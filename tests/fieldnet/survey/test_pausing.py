@@ -1,5 +1,3 @@
-import json
-
 import pytest
 
 from fieldnet.survey import pausing
@@ -18,12 +16,12 @@ def surveyor(tmp_path):
 
 def test_the_commands_pause_and_resume(tmp_path, cli):
     Mesh().run(60).write(tmp_path)
-    code, _, error = cli("survey", "resume", tmp_path)
-    assert code == 2 and "is not paused" in error
-    assert json.loads(cli("survey", "pause", tmp_path, "--reason", "night", "--json")[1])["paused"]
-    code, _, error = cli("survey", "pause", tmp_path)
-    assert code == 2 and "paused already" in error
-    assert "Resumed after" in cli("survey", "resume", tmp_path)[1]
+    refused = cli("survey", "resume", tmp_path)
+    assert refused.code == 2 and "is not paused" in refused.err
+    assert cli("survey", "pause", tmp_path, "--reason", "night", "--json").json["paused"]
+    refused = cli("survey", "pause", tmp_path)
+    assert refused.code == 2 and "paused already" in refused.err
+    assert "Resumed after" in cli("survey", "resume", tmp_path).out
     assert judge_run(tmp_path).criteria[1].outcome == "pass"
 
 

@@ -70,9 +70,9 @@ def test_and_as_much_of_a_run_with_no_survey_or_two_minutes(run_s, off_s, kept):
     assert len(Mesh().run(run_s - 100).outage("n2", off_s).run(100).network.excused) == kept
 
 
-@pytest.mark.parametrize(("after_s", "outcome"), [(40, "unmeasured"), (90, "pass")])
+@pytest.mark.parametrize(("after_s", "outcome"), [(20, "unmeasured"), (50, "pass")])
 def test_restarts_may_not_hide_most_slots(after_s, outcome):
-    assert Mesh().run(10).outage("n2", 100).run(after_s).outcome == outcome
+    assert Mesh().run(20).outage("n2", 110).run(after_s).outcome == outcome
 
 
 def night(mesh, hours=15, apart_s=60, nodes=ALL):
