@@ -2,9 +2,9 @@
 
     python benchmarks/agent_limits.py [--seconds 40] [--photo IMAGE]
 
-The frame is a photo or a busy texture, with 20 markers in view, and motion detection is on. The node hears 20
+The frame is a photo or a busy texture, with 20 markers in view, and motion detection is on. The node probes 20
 neighbours, and reports over TLS through Mosquitto. The uplink is what its TCP connection sent, with 52 bytes of
-headers a segment, and its beacons.
+headers a segment, its beacons, and its probes and answers.
 """
 
 from __future__ import annotations
@@ -16,6 +16,8 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections import Counter
+from collections.abc import Hashable
 from pathlib import Path
 
 import cv2
@@ -23,8 +25,9 @@ import numpy as np
 
 sys.path.insert(0, str(Path(__file__).resolve().parent.parent))
 
-from agent.beacons import Beacon, seal
+from agent.beacons import Beacon, BeaconTask, seal
 from agent.config import CameraConfig, NodeConfig, RadioConfig
+from agent.drivers import Letter, Packet
 from agent.drivers.udp import MAC_BYTES, UdpRadio
 from agent.messages import Links, Sightings
 from fieldnet.collect.credentials import Credentials
@@ -56,6 +59,24 @@ def tcp_bytes(pid: int) -> int:
     return int(counts["bytes_sent"]) + TCP_HEADERS * int(counts["segs_out"])
 
 
+class Neighbour(UdpRadio):
+    """Counts the unicast bytes that it gets."""
+
+    def __init__(self, config: RadioConfig, got: Counter[Hashable]) -> None:
+        super().__init__(config)
+        self._got = got
+
+    def receive(self) -> list[Packet]:
+        """Hears the node alone, and so sends it every probe: the worst case."""
+        return [packet for packet in super().receive() if b"s001" in packet.payload]
+
+    def receive_unicast(self) -> list[Letter]:
+        letters = super().receive_unicast()
+        for letter in letters:
+            self._got[letter.peer] += len(letter.payload) + UDP_HEADERS
+        return letters
+
+
 def measure(python: str, folder: Path, frame: Path, seconds: int) -> str:
     credentials, log = Credentials.ensure(folder / "secrets"), RunLog.create(folder / "run")
     secrets, radio = credentials.node("s001"), RadioConfig(None, "127.255.255.255", free_port())
@@ -67,22 +88,27 @@ def measure(python: str, folder: Path, frame: Path, seconds: int) -> str:
         agent = stack.enter_context(
             process(python, "-I", folder / "agent.pyz", "run", config, stderr=subprocess.DEVNULL)
         )
-        neighbours, started = stack.enter_context(contextlib.closing(UdpRadio(radio))), time.monotonic()
-        for number in range(1, round(seconds / radio.interval_s) + 1):
-            for other in range(CROWD):
-                beacon = Beacon(f"n{other:03}", "5f1c09aa03be.71d2aa01", number, radio.interval_s)
-                neighbours.send(payload := seal(beacon, secrets.beacon_key.encode()))
-            time.sleep(radio.interval_s)
-        reports = tcp_bytes(agent.pid) / (time.monotonic() - started)
+        got, key, neighbours = Counter[Hashable](), secrets.beacon_key.encode(), []
+        for other in range(CROWD):
+            beacon = Beacon(f"n{other:03}", "5f1c09aa03be.71d2aa01", 100, radio.interval_s)
+            neighbour = stack.enter_context(contextlib.closing(Neighbour(radio, got)))
+            neighbours.append(BeaconTask(neighbour, radio, beacon, key, time.monotonic, lambda *_: None))
+        started = time.monotonic()
+        while time.monotonic() < started + seconds:
+            for task in neighbours:
+                task.step()
+            time.sleep(0.05)
+        reports, probes = (count / (time.monotonic() - started) for count in (tcp_bytes(agent.pid), got.total()))
         status = dict(re.findall(r"(\w+):\s+(\d+) kB", Path(f"/proc/{agent.pid}/status").read_text()))
-    beacons = (len(payload) + MAC_BYTES + UDP_HEADERS) / radio.interval_s
+    beacons = (len(seal(beacon, key)) + MAC_BYTES + UDP_HEADERS) / radio.interval_s
     peak_mb, now_mb = (int(status[key]) * 1024 / 1e6 for key in ("VmHWM", "VmRSS"))
     windows, links = readings(log, Sightings), readings(log, Links)
     versions = "import cv2, paho.mqtt as m; print(f'OpenCV {cv2.__version__}, paho {m.__version__}', end='')"
     packages = subprocess.check_output([python, "-c", versions], text=True)
     return (
         f"{packages}: peak {peak_mb:.0f} MB, {now_mb:.0f} MB at the end; "
-        f"reports {reports:.0f} B/s, beacons {beacons:.0f} B/s; {sum(each.body.frames for each in windows)} frames, "
+        f"reports {reports:.0f} B/s, beacons {beacons:.0f} B/s, probes {probes:.0f} B/s; "
+        f"{sum(each.body.frames for each in windows)} frames, "
         f"{len(windows[-1].body.markers)} markers, {len(links[-1].body.heard)} neighbours"
     )
 
