@@ -98,8 +98,8 @@ Ssid = Annotated[str, _matching("[A-Za-z0-9_][A-Za-z0-9_.-]{0,31}", "up to 32 le
 class Ssh(Model):
     # For hosts that name none. Default: from ~/.ssh/config, or your own name.
     user: Annotated[str, _matching(_USER, "a user name, such as pi")] | None = None
-    port: int = Field(22, ge=1, le=65535)  # For hosts that name none, here or in ~/.ssh/config.
-    key: Text | None = None  # A private key file, relative to the inventory. Default: the keys that ssh would try.
+    port: int = Field(22, ge=1, le=65535)  # For hosts that name none. If it is left out, ~/.ssh/config may give one.
+    key: Text | None = None  # A private key file, relative to the inventory. It is offered before those of ssh.
     gateway: HostText | None = None  # user@host:port of a machine through which all others are reached.
     sudo: bool = True  # With false, name a `folder` that the user owns. Provisioning needs root.
     python: Text = "python3"  # The machines' Python, 3.11 or later.

@@ -10,9 +10,10 @@ _HEAD = """\
 # Next: fieldnet trust, fieldnet provision, fieldnet deploy plan.json
 format = "fieldnet-inventory/1"
 
+# What this leaves out comes from ~/.ssh/config.
 [ssh]
 user = "pi"                    # The user that you set when you flashed the cards.
-# key = "~/.ssh/id_ed25519"    # Without it: your SSH agent, then ~/.ssh/id_*.
+# key = "~/.ssh/id_ed25519"    # Without it: the keys that ssh would try.
 # gateway = "me@jump.example"  # Reach every machine through this one.
 
 # The base station runs the broker and keeps the time. On site, your laptop is cabled to it.
@@ -42,7 +43,7 @@ host = "pi{number}.local"
 """
 _EXTRAS = """\
 # gps_device = "/dev/serial0"      # A GPS board on the pins; /dev/ttyUSB0 if doctor finds no USB receiver.
-# agent.camera.heading_deg = 90    # Where the top of its picture points, clockwise from north.
+# agent.camera.heading_deg = 90    # If you know where the top of its picture points, clockwise from north.
 """
 _TAIL = """\
 # A Pi that is provisioned with the others, so that `fieldnet swap` needs no internet.
