@@ -81,15 +81,17 @@ def _is_chance(edge: Edge, bad: int, good: int) -> bool:
 def _short_range(case: Case, links: Sequence[Link]) -> Suspect | None:
     planned_m = case.prediction.plan.requirements.primary.radio_m
     lengths_m, walls = _open_air_m(case, links)
-    (bad, good), (down, planned) = _sorted_out(links, lengths_m), np.array([(_is_lost(e), e.planned) for e in links]).T
+    bad, good = _sorted_out(links, lengths_m)
     edge = find_edge(lengths_m[bad], lengths_m[good])
     if edge is None or 2 * edge.failures < bad.sum() or edge.failures < 2 * edge.successes:
         return None
-    if (edge.proven or 0) >= planned_m or (not down.any() and edge.failures < max(3, planned.sum() / 4)):
+    if (edge.proven or 0) >= planned_m or (edge.failures == 1 and good.any()):
         return None
-    # A small network has too few links for odds. There, it is enough that it is cut where no link as long works.
-    plain = not edge.successes and len(case.network.partitions) > 1
-    if (edge.failures == 1 and good.any()) or (not plain and _is_chance(edge, int(bad.sum()), int(good.sum()))):
+    broken = any(_is_lost(link) or (link.planned and delivery(link) <= USABLE_DELIVERY) for link in links)
+    if not broken and edge.failures < max(3, sum(link.planned for link in links) / 4):
+        return None
+    # A small network has too few links for odds. There, it is enough that links are broken and none as long works.
+    if (edge.successes or not broken) and _is_chance(edge, int(bad.sum()), int(good.sum())):
         return None
     beyond = bad & (lengths_m >= edge.first_failure)
     failing = [link for link, counts in zip(links, beyond, strict=True) if counts]

@@ -88,3 +88,10 @@ def test_groups_out_of_range_make_cells_but_the_range_is_the_cause():
     mesh.shares = {frozenset(("n2", "n3")): 0, frozenset(("n3", "n4")): 0}
     mesh.cells = {"n0": "a", "n1": "a", "n2": "a", "n3": "b", "n4": "c"}
     assert kinds(mesh.run(60)) == ["radio"]
+
+
+@pytest.mark.parametrize(("share", "found"), [(0, ["radio"]), (0.5, ["radio"]), (0.55, [])])
+def test_in_a_small_mesh_that_holds_the_two_longest_links_show_a_short_range(share, found):
+    mesh = Mesh(layout([(0, 5), (14, 5), (28, 5), (42, 5)]), share=0.8)
+    mesh.shares = {frozenset(("n0", "n2")): share, frozenset(("n1", "n3")): share}
+    assert kinds(mesh.run(300)) == found
