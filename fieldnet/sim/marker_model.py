@@ -18,8 +18,8 @@ from planner.support.shapes import Floats
 
 FACE_SIDES = 8 / 6  # A face's width with its white border, in sides of the black square.
 EVEN_PX = 336.0  # To a radian, through an equidistant lens.
-HALF_READ_PX = 9.0  # The width of a sharp face that is read half the time,
-PX_PER_BLUR = 3.0  # and how much more it takes for each pixel of blur.
+HALF_READ_PX = 9.0  # The side of a sharp face that is read half the time,
+PX_PER_BLUR = 10.0  # and, added as squares, what it takes for each pixel of blur.
 SOFTNESS_PX = 0.7
 HALF_READ_CONTRAST = 0.3
 NEAREST_SIDES = 1.6  # Nearer than this, the marker is too bent to read.
@@ -74,9 +74,8 @@ def read_marker(views: Views, view: View, frame: NDArray[np.intp], side_m: float
     size = 2 * np.arctan(side_m / 2 / np.hypot(east, north).clip(1e-3))
 
     up_px, across_px = (UP_PX, ACROSS_PX) if world.conditions.lens else (EVEN_PX, EVEN_PX * math.pi / 2)
-    spare_px = (
-        size * np.minimum(up_px, across_px * face.facing.clip(0)) - HALF_READ_PX - PX_PER_BLUR * views.blur_px[node]
-    )
+    side_px = size * np.minimum(up_px, across_px * face.facing.clip(0))
+    spare_px = side_px - np.hypot(HALF_READ_PX, PX_PER_BLUR * views.blur_px[node])
     odds = np.minimum(spare_px / SOFTNESS_PX, 30 * (view.contrast - HALF_READ_CONTRAST))
     odds += logit(world.chance("pixels", node, view.target.stretch).clip(0.02, 0.98))
     read = world.chance("reading", node, frame) < MOST_READ * expit(2 * odds)
