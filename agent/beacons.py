@@ -19,6 +19,7 @@ MAGIC = b"fn1"
 TAG_BYTES = 16
 MAX_NEIGHBOURS = 250
 MAX_REMEMBERED = 10_000
+CLEARLY_HEARD, LOST_PROBES = 0.75, 3
 
 
 class Beacon(NamedTuple):
@@ -58,6 +59,7 @@ class BeaconTask(Task):
     def __init__(self, radio: Radio, config: RadioConfig, own: Beacon, key: bytes, clock: Clock, emit: Emit) -> None:
         super().__init__(Guard("radio", clock, radio.close), config.interval_s, clock, emit)
         self.last_report: Links | None = None
+        self.unanswered: list[str] = []  # Neighbours that were heard clearly in the last window, but answered no probe.
         self._radio, self._own, self._key = radio, own, key
         self._prober = Prober(radio, own.node, key, clock) if isinstance(radio, Unicast) else None
         self._window = max(1, round(config.window_s / config.interval_s))
@@ -127,7 +129,11 @@ class BeaconTask(Task):
         self.last_report = report
         self._emit(report, self._end_s)
         if self._prober:
-            self._emit(self._prober.report(report.span_s), self._end_s)
+            probes = self._prober.report(report.span_s)
+            clear = {each.node for each in heard if each.received > CLEARLY_HEARD * each.sent}
+            lost = (each.node for each in probes.probed if each.sent >= LOST_PROBES and not each.answered)
+            self.unanswered = [node for node in lost if node in clear]
+            self._emit(probes, self._end_s)
 
 
 def _sent(tally: _Tally, due: int, counted_to: int | None) -> tuple[int, int]:

@@ -88,6 +88,9 @@ def _radio(config: NodeConfig, report: dict[str, Any]) -> Check:
         return Check("radio", True, "sends beacons; its first count of neighbours is not in yet")
     if not heard:
         return Check("radio", False, "hears no neighbour", "Check that another node is on and in range")
+    if unanswered := report.get("unanswered"):
+        detail = f"hears {', '.join(unanswered[:8])}, but gets no answer by unicast"
+        return Check("radio", False, detail, "Check the address and the firewall at both ends, or shorten the link")
     return Check("radio", True, f"hears {len(heard)}: {', '.join(heard[:8])}")
 
 

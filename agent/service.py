@@ -44,6 +44,7 @@ def health_report(agent: Agent) -> dict[str, Any]:
         "synced": agent.synced,
         "overflow": agent.spool.overflowed,
         "neighbours": [each.node for each in links.heard] if links else None,
+        "unanswered": agent.beacons.unanswered if agent.beacons and links else None,
         "bssid": links.bssid if links else None,
         "blank": sightings.blank == sightings.frames if sightings else None,
         "markers": [each.id for each in sightings.markers] if sightings else None,

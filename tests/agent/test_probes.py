@@ -9,11 +9,12 @@ from collections import Counter, defaultdict
 import pytest
 
 from agent.beacons import Beacon, BeaconTask
-from agent.config import RadioConfig
+from agent.config import NodeConfig, RadioConfig
 from agent.drivers import Letter, Packet
 from agent.errors import Malformed
 from agent.messages import Message, Probed, Probes
 from agent.records import dumps
+from agent.selftest import checks
 from tests.fieldnet.collect.rig import Clock
 from tests.fieldnet.deploy.hosts import Box, cable
 from tests.support import ROOT
@@ -89,6 +90,16 @@ def test_unicast_that_fails_in_either_direction_goes_unanswered(deaf):
     air = Air("ab")
     air.carry = lambda sender, peer, payload: [(peer, payload)] * (peer != deaf)
     assert air.run(20).reports("a")[-1].probed == (Probed("b", 0, 5, None),)
+
+
+@pytest.mark.parametrize("unicast", [True, False])
+def test_the_selftest_names_a_neighbour_that_is_heard_but_does_not_answer(unicast):
+    air = Air("ab")
+    air.carry = lambda sender, peer, payload: [(peer, payload)] * unicast
+    radio = {"name": "radio", "ok": True, "detail": ""}
+    report = {"drivers": [radio], "neighbours": ["b"], "unanswered": air.run(20).tasks["a"].unanswered}
+    found, _ = checks(NodeConfig("a", "mqtt://127.0.0.1"), report | {"connected": True, "synced": True})
+    assert (found.ok, "hears b, but gets no answer" in found.detail) == (unicast, not unicast)
 
 
 def test_an_agent_without_probes_is_sent_none():

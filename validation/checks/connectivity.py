@@ -81,7 +81,9 @@ def _success(network: Network, links: Sequence[Link], ids: list[str]) -> Ruling:
             (link.a, link.b) for link in links if link.state == "marginal" and not nx.has_path(good, link.a, link.b)
         ]
         detail = f"{whole}, but it depends on marginal links: {some_pairs(weak)}."
-        return Ruling("marginal", detail, QUIETER_CHANNEL if network.busy else None)
+        return Ruling(
+            "marginal", detail, f"The network holds, with little to spare. {QUIETER_CHANNEL}" if network.busy else None
+        )
     troubled = network.cells or any(link.beacons_only for link in links)
     return Ruling("marginal" if troubled else "pass", f"{whole}.", "")
 
