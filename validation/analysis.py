@@ -185,6 +185,7 @@ class Analysis:
             inputs=tuple(inputs),
             record=self.evidence.recorder.record(),
             plan=plan,
+            simulation=self.evidence.simulation,
             second_looks=self.second_looks,
         )
 

@@ -17,7 +17,7 @@ from shapely.geometry.base import BaseGeometry
 from planner.plan import Plan
 from planner.support.files import read_json, write_json
 from planner.support.schema import Model, format_version, parse
-from validation.log.events import Checkpoint
+from validation.log.events import Checkpoint, Simulation
 from validation.log.record import RunRecord
 
 FORMAT = "fieldnet-report/1"
@@ -253,6 +253,7 @@ class Report(Model):
     record: RunRecord = RunRecord()
     since_s: float | None = None  # The part of the run that the user chose to judge.
     until_s: float | None = None
+    simulation: Simulation | None = None
 
     @property
     def exit_code(self) -> int:

@@ -72,6 +72,8 @@ def describe(report: Report, folder: Path) -> str:
     ]
     if report.actions:
         parts.append("\n".join(["Next:", *(f"  {n}. {action}" for n, action in enumerate(report.actions, 1))]))
+    if report.simulation:
+        parts.append(report.simulation.text)
     if report.counts:
         parts.append("Log: " + ", ".join(f"{name.replace('_', ' ')} {n:,}" for name, n in report.counts.items()))
     return "\n\n".join([*parts, f"Report: {folder / 'report.html'}"])

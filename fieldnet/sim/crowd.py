@@ -24,7 +24,7 @@ class Crowd:
 
     def __init__(self, world: World) -> None:
         rng, ground = world.rng("crowd"), world.nature.site.ground
-        count = min(math.ceil(ground.area / GROUND_EACH_M2), MOST) if world.draw("passers_by") else 0
+        count = min(math.ceil(ground.area / GROUND_EACH_M2), MOST) if world.conditions.passers_by else 0
         self._starts = sample_points(ground, count, rng) if count else np.zeros((0, 2))
         course = rng.uniform(0, math.tau, count)
         self._along = np.column_stack([np.sin(course), np.cos(course)])

@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Hashable, Sequence
 
 import numpy as np
 
 from agent.config import NodeConfig
-from agent.drivers import Camera, Detection, Drivers, Fix, Letter, Packet
+from agent.drivers import Camera, Detection, Detector, Drivers, Fix, Letter, Packet
+from agent.drivers.detectors import detectors_for
 from agent.drivers.markers import MarkerDetector
+from agent.unwarp import View
 from fieldnet.sim.camera import SimCamera
+from fieldnet.sim.frames import FieldCamera
 from fieldnet.sim.radio import Air
 from fieldnet.sim.world import World
 from planner.site import Georef
@@ -17,6 +21,7 @@ from planner.site import Georef
 GPS_BIAS_M = 1.0  # The spread, on each axis, of an error that lasts the whole run,
 GPS_JITTER_M = 0.3  # and of one that changes with each fix.
 GPS_STATED_M = 3.0
+WHOLE_EVERY = 100  # Frames.
 
 
 class SimRadio:
@@ -74,12 +79,33 @@ class RememberingDetector:
         return self._found
 
 
+class SectorDetector:
+    """The real marker detector, on the sector of each frame that may hold the marker, and now and then on all of it.
+
+    A search of every whole frame would make a survey take hours.
+    """
+
+    def __init__(self, dictionary: str, camera: FieldCamera) -> None:
+        self._detector, self._camera, self._frames = MarkerDetector(dictionary), camera, itertools.count(1)
+        self.name, self.detect = self._detector.name, self._detector.detect
+
+    def look(self, view: View) -> Sequence[Detection]:
+        if next(self._frames) % WHOLE_EVERY == 0:
+            return self._detector.look(view)
+        sector = self._camera.marker_sector()
+        return self._detector.look(view, sector) if sector else ()
+
+
 def simulated_drivers(
-    config: NodeConfig, world: World, air: Air, marker_for_m: float, camera: Camera | None = None
+    config: NodeConfig, world: World, air: Air, marker_for_m: float, field: FieldCamera | None = None
 ) -> Drivers:
-    """With no `camera`, the ideal one, whose marker is sized for the sensing radius `marker_for_m`."""
-    settings, georef, detectors = config.camera, world.nature.site.georef, None
-    if settings and camera is None:
+    """With no `field` camera, the ideal one, whose marker is sized for the sensing radius `marker_for_m`."""
+    settings, georef = config.camera, world.nature.site.georef
+    camera: Camera | None = field
+    detectors: list[Detector] | None = None
+    if settings and field:
+        detectors = [SectorDetector(settings.dictionary, field), *detectors_for(settings)[1:]]
+    elif settings:
         camera = SimCamera(world, config.node, settings.dictionary, marker_for_m)
         detectors = [RememberingDetector(settings.dictionary)]
     gps = SimGps(world, config.node, georef) if georef else None

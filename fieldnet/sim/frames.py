@@ -31,6 +31,7 @@ NOISE_LEVELS = 2.0
 NOISE_OFFSET = 8  # Added with the noise, so that it is never negative.
 PAPER, INK = 215.0, 35.0
 SHAKE_CELLS = 2.5  # How far a spoilt frame smears the marker.
+SECTOR_DEG = 20
 
 _noise = np.zeros(0, np.uint8)
 
@@ -58,11 +59,12 @@ class FieldCamera:
         self._sharp = scenery(views, int(self._node[0]), self._lens, (camera.height_px, camera.width_px))
         self._soft = self._blurred(self._sharp)
         self._canvas = self._sharp.copy()
+        self._traced: tuple[object, np.ndarray] = None, self._canvas  # A marker that stands still is traced once.
         self._rng, self._frames = world.rng("noise", node_id), itertools.count()
 
     def read(self) -> np.ndarray:
         now_s, frame = np.array([self._clock()]), np.array([next(self._frames)])
-        view = self._views.view(self._node, now_s)
+        view = self._view = self._views.view(self._node, now_s)
         drawn = [*self._draw_walkers(now_s[0]), *(self._draw_target(view, now_s, frame) if view.contrast[0] else [])]
         boxes = [box for box in drawn if box]
         image = self._soft.copy()
@@ -72,6 +74,18 @@ class FieldCamera:
         for box in boxes:
             self._canvas[box] = self._sharp[box]
         return self._with_noise(image) if self._world.conditions.lens else image
+
+    def marker_sector(self) -> tuple[float, float] | None:
+        """The bearings from the lens's heading between which a marker may be, snapped so that few maps serve."""
+        view, target = self._view, self._world.target
+        if target.drum or not view.contrast[0]:
+            return None
+        middle_deg = self._views.reported_deg(self._node, view.bearing)[0][0] - self._lens.heading_deg
+        middle_deg = SECTOR_DEG * round(middle_deg % 360 / SECTOR_DEG)
+        half_deg = SECTOR_DEG * min(
+            math.ceil(math.degrees(2 * target.side_m / view.distance_m[0]) / SECTOR_DEG + 0.5), 5
+        )
+        return middle_deg - half_deg, middle_deg + half_deg
 
     def close(self) -> None:
         """There is no device to release."""
@@ -151,7 +165,10 @@ class FieldCamera:
                     shown[on] = greys[tuple(cells[on].astype(int).T)]
             return shown
 
-        paint(self._canvas, box, self._lens, trace)
+        if self._traced[0] != (bearing, distance_m, course):
+            paint(self._canvas, box, self._lens, trace)
+            self._traced = (bearing, distance_m, course), self._canvas[box].copy()
+        self._canvas[box] = self._traced[1]
         if spoilt:
             cell_px = 2 * half_m / len(sheet) / distance_m * max(self._lens.horizon_px)
             self._canvas[box] = cv2.blur(self._canvas[box], (max(3, round(SHAKE_CELLS * cell_px)),) * 2)

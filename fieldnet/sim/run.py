@@ -73,6 +73,7 @@ def simulate(
     sightings = "rendered" if render or troubles.ideal else "modelled"
     with (Fleet if sightings == "rendered" else ModelledFleet)(plan, truth, run_dir, configs) as fleet:
         truth.save(fleet.log.folder / WORLD_FILE)
+        fleet.log.event("simulation", {"conditions": troubles.text[:500], "sightings": sightings}, fleet.now)
         size = f"{count(len(plan.nodes), 'node')} and {count(len(survey.checkpoints), 'checkpoint')}"
         say(f"Simulating {size}, with {sightings} sightings")
         started_s = fleet.now

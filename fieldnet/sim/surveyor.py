@@ -34,7 +34,6 @@ WARM_UP_S = 30.0
 KEEP_COLLECTING_S = 120.0
 LONGEST_WALK = 450  # Checkpoints. At the default level the sequential test ends sooner.
 MOST_VISITS = 3  # To one stop.
-MOST_TRIES = 2  # At any other piece of advice.
 PROGRESS_EVERY_S = 3.0
 UNMAPPED = "Something stands here that is not on the map."
 
@@ -69,7 +68,7 @@ class Surveyor:
         self._outages = Outages(fleet, len(survey.checkpoints))
         self.wait = self._outages.wait
         self._rng = self.world.rng("surveyor")
-        self._tries = {"show": 0, "collect": 0}
+        self._waited = False
         plan = prediction.plan
         drum = survey.rule.target == "drum"
         self.world.target = Target(DRUM_M if drum else side_for_m(prediction.sense_m, CameraConfig()), drum)
@@ -77,7 +76,7 @@ class Surveyor:
         self._at = next(((node.x, node.y) for node in plan.nodes if node.id == plan.requirements.base), None)
 
     def run(self, add: bool = True) -> Report:
-        """Walk the survey, and then follow an inconclusive report's advice while it has any. `add` allows new stops."""
+        """Walk the survey, and then follow the report's advice while it has any. `add` allows new stops."""
         self.fleet.record(self.survey)
         self.wait(WARM_UP_S)
         self.walk(self.survey.checkpoints)
@@ -90,7 +89,7 @@ class Surveyor:
                 self.walk(redo)
                 continue
             report = analysis.report()
-            if not ((add and self._add(report)) or (report.verdict == "inconclusive" and self._clear_doubts(report))):
+            if not ((add and self._add(report)) or self._keep_collecting(report)):
                 return report
 
     def to_redo(self, analysis: Analysis) -> list[Checkpoint]:
@@ -165,31 +164,11 @@ class Surveyor:
         self.walk(added.checkpoints)
         return True
 
-    def _clear_doubts(self, report: Report) -> bool:
-        """Show the target to each camera that may be blind, and give the links more time."""
+    def _keep_collecting(self, report: Report) -> bool:
+        """For links that need more beacons, and nodes that have yet to report."""
         open_criteria = {each.name for each in report.criteria if each.outcome == "unmeasured"}
-        doubted = {each.nodes[0] for each in report.findings if each.kind == "blind"}
-        if "nodes" in open_criteria and doubted and self._may_try("show"):
-            self.say("Showing the target to the cameras that are in doubt")
-            for node in sorted(doubted):
-                self._show(node)
-            return True
-        if open_criteria & {"nodes", "connectivity"} and self._may_try("collect"):
-            self.wait(KEEP_COLLECTING_S)
-            return True
-        return False
-
-    def _may_try(self, advice: str) -> bool:
-        self._tries[advice] += 1
-        return self._tries[advice] <= MOST_TRIES
-
-    def _show(self, node: str) -> None:
-        points = self.prediction.promised_points(500, [self.world.seed, 2])
-        number = self.prediction.number[node]
-        off_m = np.abs(self.prediction.distances_m(points)[:, number] - self.prediction.sense_m / 3)
-        x, y = points[np.argmin(np.where(self.prediction.viewers(points)[:, number], off_m, np.inf))].tolist()
-        (leg,) = self.route([(x, y)]).legs
-        self.wait(self.world.trail.walk(self.fleet.now, leg.line, WALKING_M_S) - self.fleet.now)
-        self._at = x, y
-        self.put_down(self._at)
-        self.wait(WARM_UP_S)
+        if report.verdict != "inconclusive" or not open_criteria & {"nodes", "connectivity"} or self._waited:
+            return False
+        self._waited = True
+        self.wait(KEEP_COLLECTING_S)
+        return True

@@ -111,6 +111,7 @@ class Evidence:
         self.pauses: list[tuple[float, events.Break]] = []
         self.intake, self.recorder = Intake(), Recorder()
         self.counts: Counter[str] = Counter()
+        self.simulation: events.Simulation | None = None
         self.records = 0  # Grows with each addition.
         self._simulated = simulated
         self._number = self.prediction.number
@@ -118,7 +119,7 @@ class Evidence:
     @property
     def simulated(self) -> bool:
         """Frames replayed from files are no more a measurement of this site than rendered ones."""
-        return self._simulated or any(diary.replayed for diary in self.diaries)
+        return self._simulated or bool(self.simulation) or any(diary.replayed for diary in self.diaries)
 
     def last_s(self) -> float:
         """The time of the latest reading."""
@@ -160,6 +161,8 @@ class Evidence:
                 self.diaries[node].pulled += stored
         try:
             self.recorder.add(record)
+            if record.kind == "simulation":
+                self.simulation = events.Simulation.model_validate(record.data)
             if record.kind not in events.KINDS:
                 return
             event = events.parse_event({**record.data, "kind": record.kind})

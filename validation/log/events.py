@@ -98,6 +98,19 @@ class Resumed(Model):
     kind: Literal["resumed"] = "resumed"
 
 
+class Simulation(Model):
+    """How a simulated run was made. It labels the report, and nothing is judged by it."""
+
+    conditions: str = Field(max_length=500)
+    sightings: Literal["rendered", "modelled"]
+
+    @property
+    def text(self) -> str:
+        if self.sightings == "rendered":
+            return f"Conditions: {self.conditions}. Sightings came from the real detector, on rendered frames."
+        return f"Conditions: {self.conditions}. Sightings came from a model of the detector, not from frames."
+
+
 Event = Survey | Placed | Lifted | Skipped | Track | Taped
 Break = Paused | Resumed
 KINDS = frozenset({"survey", "placed", "lifted", "skipped", "track", "taped", "paused", "resumed"})
