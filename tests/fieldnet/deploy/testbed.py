@@ -1,4 +1,4 @@
-"""Five hosts in a row, each in its own network namespace, and a laptop that is cabled to the first.
+"""A host for each node of a plan, each in its own network namespace, and a laptop that is cabled to the first.
 
 Each host has a real sshd, gpsd replaying NMEA, and babeld with the playbook's settings. Their wlan0s meet on a bridge,
 where nftables passes frames only between hosts in radio range. Each camera replays a drawn frame.
@@ -28,7 +28,12 @@ CELL_PX = 4
 AIR = """
 table bridge air {
     set in_range { type ifname . ifname; }
-    chain forward { type filter hook forward priority 0; policy drop; iifname . oifname @in_range accept; }
+    set no_unicast { type ifname . ifname; }
+    chain forward {
+        type filter hook forward priority 0; policy drop;
+        iifname . oifname @no_unicast ether daddr & 01:00:00:00:00:00 == 00:00:00:00:00:00 drop
+        iifname . oifname @in_range accept
+    }
 }
 """
 
@@ -40,8 +45,9 @@ def role_template(name, variables):
 
 
 def nmea_log(lon, lat, seconds=900):
-    """A receiver that stands still, north and east of 0, 0."""
-    place = f"{int(lat):02}{lat % 1 * 60:08.5f},N,{int(lon):03}{lon % 1 * 60:08.5f},E"
+    """A receiver that stands still, north of the equator."""
+    east = f"{int(abs(lon)):03}{abs(lon) % 1 * 60:08.5f},{'W' if lon < 0 else 'E'}"
+    place = f"{int(lat):02}{lat % 1 * 60:08.5f},N,{east}"
     sentences = []
     for second in range(seconds):
         moment = time.gmtime(time.time() + second)
@@ -54,10 +60,11 @@ def nmea_log(lon, lat, seconds=900):
     return "".join(f"${each}*{functools.reduce(operator.xor, each.encode()):02X}\r\n" for each in sentences)
 
 
-def draw_frame(node, checkpoints, sense_m):
+def draw_frame(node, checkpoints, sense_m, size_px=(FRAME_PX, FRAME_PX), heading_deg=0):
     """The marker of each checkpoint in range, at its true bearing, and as near the horizon as there is room."""
-    lens = Lens.of(CameraConfig(), FRAME_PX, FRAME_PX)
-    frame, taken = np.full((FRAME_PX, FRAME_PX), 255, np.uint8), []
+    lens = Lens.of(CameraConfig(heading_deg=heading_deg), *size_px)
+    frame, taken = np.zeros(size_px[::-1], np.uint8), []
+    cv2.circle(frame, (size_px[0] // 2, size_px[1] // 2), size_px[1] // 2, 255, cv2.FILLED)
     for point in checkpoints:
         east, north = point.x - node.x, point.y - node.y
         if math.hypot(east, north) <= sense_m:
@@ -71,52 +78,44 @@ def draw_frame(node, checkpoints, sense_m):
     return frame
 
 
-class Bed:
-    def __init__(self, lab, plan, checkpoints):
+class Air:
+    """A laptop, and a host for each node of a plan, with its GPS and with a radio that reaches as far as planned."""
+
+    def __init__(self, lab, plan):
         for name in ("nft", "babeld", "gpsd", "gpsfake", "mosquitto"):
             program(name)
         self.lab, self.plan = lab, plan
         self.laptop, self._air = lab.keep(Laptop(lab)), lab.keep(Box(own_network=True))
         self.hosts = {node.id: lab.host(node.id, own_network=True) for node in plan.nodes}
         self.base = plan.nodes[0].id
-        self._write_inventory()
         self._air.sh("ip link add air type bridge mcast_snooping 0; ip link set air up; nft -f -", stdin=AIR)
-        for a, b in itertools.combinations(plan.nodes, 2):
-            if math.hypot(a.x - b.x, a.y - b.y) <= plan.requirements.primary.radio_m:
-                self._set_range("add", a.id, b.id)
-        fleet = Fleet.load(lab.inventory)
-        for node, entry in zip(plan.nodes, fleet.inventory.nodes, strict=True):
-            self._join_mesh(self.hosts[node.id], host_variables(fleet, entry))
+        self.links = [
+            (a.id, b.id)
+            for a, b in itertools.combinations(plan.nodes, 2)
+            if math.hypot(a.x - b.x, a.y - b.y) <= plan.requirements.primary.radio_m
+        ]
+        for link in self.links:
+            self._set_pair("add", "in_range", *link)
+        for node in plan.nodes:
             self._start_gps(self.hosts[node.id], node)
-            frame = draw_frame(node, checkpoints, plan.requirements.primary.sense_m)
-            cv2.imwrite(str(self.hosts[node.id].home / "frame.png"), frame)
-        self.plug_in(self.base)
+
+    def start_mesh(self, inventory):
+        """What the playbook does for the radios."""
+        fleet = Fleet.load(inventory)
+        for entry in fleet.inventory.nodes:
+            self._join_mesh(self.hosts[entry.id], host_variables(fleet, entry))
+        self.await_routes()
+
+    def await_routes(self):
         routes = functools.partial(self.hosts[self.base].sh, "ip -4 route show proto babel")
         wait_for(lambda: routes().count(" via ") == len(self.hosts) - 1, "routes to every host", 120)
 
+    def wire_address(self, node_id):
+        """It answers only while the laptop is plugged into that host."""
+        return f"192.0.2.{4 * self._number(node_id) + 2}"
+
     def _number(self, node_id):
         return list(self.hosts).index(node_id) + 1
-
-    def _write_inventory(self):
-        """A host's own address answers only while the laptop is plugged into it."""
-        nodes = [
-            host.entry(
-                name,
-                host=f"192.0.2.{4 * self._number(name) + 2}",
-                address=f"10.77.0.{self._number(name)}",
-                agent={"camera": {"source": str(host.home / "frame.png")}},
-            )
-            for name, host in self.hosts.items()
-        ]
-        brisk = {
-            "camera": {"circle_px": [(FRAME_PX - 1) / 2] * 2 + [FRAME_PX / 2], "interval_s": 0.5, "window_s": 1},
-            "radio": {"interval_s": 0.1, "window_s": 2},
-            "gps": {"window_s": 2},
-            "health_s": 2,
-        }
-        self.lab.write_inventory(
-            nodes, {"user": "guarded"}, base={"node": self.base}, mesh={"country": "CH"}, agent=brisk
-        )
 
     def _join_mesh(self, host, variables):
         cable(self._air, host.name, host, "wlan0")
@@ -131,17 +130,57 @@ class Bed:
         replay = [program("gpsfake"), "-q", "-n", "-c", "0.2", "-P", "2947", host.home / "still.nmea"]
         host.start("env", "TMPDIR=/run", "PATH=/usr/sbin:/usr/bin", *replay, log=host.home / "gpsd.log")
 
-    def _set_range(self, verb, a, b):
-        self._air.sh(f'nft {verb} element bridge air in_range \'{{ "{a}" . "{b}", "{b}" . "{a}" }}\'')
+    def _set_pair(self, verb, name, a, b):
+        self._air.sh(f'nft {verb} element bridge air {name} \'{{ "{a}" . "{b}", "{b}" . "{a}" }}\'')
 
     def cut(self, a, b):
-        self._set_range("delete", a, b)
+        self._set_pair("delete", "in_range", a, b)
+
+    def drop_unicast(self, a, b, dropped=True):
+        """Broadcasts still pass between the two."""
+        self._set_pair("add" if dropped else "delete", "no_unicast", a, b)
 
     def plug_in(self, node_id):
         number = self._number(node_id)
         cable(self.laptop, f"wire{number}", self.hosts[node_id], "eth0")
         self.laptop.sh(f"ip address add 192.0.2.{4 * number + 1}/30 dev wire{number}")
         self.hosts[node_id].sh(f"ip address add 192.0.2.{4 * number + 2}/30 dev eth0")
+
+    def unplug(self, node_id):
+        self.hosts[node_id].sh("ip link delete eth0")
+
+
+class Bed(Air):
+    """With a brisk inventory of its own, cameras that replay a frame, and the laptop cabled to the first host."""
+
+    def __init__(self, lab, plan, checkpoints):
+        super().__init__(lab, plan)
+        self._write_inventory()
+        for node in plan.nodes:
+            frame = draw_frame(node, checkpoints, plan.requirements.primary.sense_m)
+            cv2.imwrite(str(self.hosts[node.id].home / "frame.png"), frame)
+        self.plug_in(self.base)
+        self.start_mesh(lab.inventory)
+
+    def _write_inventory(self):
+        nodes = [
+            host.entry(
+                name,
+                host=self.wire_address(name),
+                address=f"10.77.0.{self._number(name)}",
+                agent={"camera": {"source": str(host.home / "frame.png")}},
+            )
+            for name, host in self.hosts.items()
+        ]
+        brisk = {
+            "camera": {"circle_px": [(FRAME_PX - 1) / 2] * 2 + [FRAME_PX / 2], "interval_s": 0.5, "window_s": 1},
+            "radio": {"interval_s": 0.1, "window_s": 2},
+            "gps": {"window_s": 2},
+            "health_s": 2,
+        }
+        self.lab.write_inventory(
+            nodes, {"user": "guarded"}, base={"node": self.base}, mesh={"country": "CH"}, agent=brisk
+        )
 
     def collect(self, run):
         """Start `fieldnet collect`, which ends with the laptop."""
