@@ -24,6 +24,7 @@ NAMES = {
 ON_THE_PI = ("fieldnet/deploy/remote/", "agent/drivers/", "agent/service.py", "agent/memory.py", "agent/state.py")
 # Each has another way for Windows, or is reached only on a node.
 EXCUSED = {
+    "agent/identity.py": {"fcntl"},
     "agent/mqtt.py": {"select.poll"},
     "agent/spool.py": {"os.pwrite"},
     "fieldnet/deploy/keyring.py": {"socket.AF_UNIX"},

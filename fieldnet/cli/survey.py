@@ -93,7 +93,9 @@ def _report(surveyor: Surveyor, as_json: bool, *lines: str, files: list[Path] | 
     elif step:
         text.append(f"Next: stop {step.number}, {step.checkpoint.id}. {step.landmarks}.")
     else:
-        text.append(f"Next: `fieldnet {'survey add' if coverage.to_add else 'validate'}` on this run.")
+        text.append(
+            f"Next: `fieldnet {'survey add' if coverage.to_add or live.second_looks() else 'validate'}` on this run."
+        )
     result(data, "\n".join(text), as_json)
 
 

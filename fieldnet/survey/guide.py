@@ -89,6 +89,8 @@ class Guide:
     def _directions(self, step: Step | None) -> str:
         if step is None:
             standing = standing_text(self.surveyor.live.stops(), self.surveyor.live.coverage())
+            if looks := self.surveyor.live.second_looks():
+                standing += f" Add {count(len(looks), 'second look')} to settle doubts."
             return f"\nNo stop is left. {standing}\nEnter: finish | add [N] | redo [ID]"
         at = step.checkpoint
         head = f"\nStop {step.number} of {len(self.surveyor.route)}: {at.id} ({at.kind}). {step.way}."

@@ -135,5 +135,36 @@ def cunning(field):
             return verdict
 
 
+def nudging(field):
+    """Peeks at each stop for a few frames, and reads the whole report. Wherever it shows too few cameras, the stop is
+    redone a tenth of the radius closer to one that failed."""
+    checkpoints = field.design(weak=0)
+    while True:
+        for checkpoint in checkpoints:
+            field.visit(checkpoint, frames=2 + field.world.seed % 2)
+        for stop in field.beacon(1).analysis().stops[-len(checkpoints) :]:
+            if stop.state != "covered":
+                field.visit(stop.checkpoint, frames=8, at=_nudged(field, stop))
+        coverage = field.beacon(1).analysis().coverage
+        if not coverage.to_add:
+            return coverage_verdict(coverage)
+        checkpoints = field.extend(coverage.to_add)
+
+
+def _nudged(field, stop):
+    here = np.array([stop.checkpoint.x, stop.checkpoint.y])
+    seen = {sighting.node for sighting in stop.sightings}
+    ways = [field.world.bodies[node].xy - here for node in stop.predicted_viewers if node not in seen]
+    if not ways or not 0 < len(seen) < stop.checkpoint.need:
+        return None
+    way = min(ways, key=np.linalg.norm)
+    return tuple(here + way / np.linalg.norm(way) * 0.1 * field.plan.requirements.primary.sense_m)
+
+
 # All users start from the same first round, so any difference between them is what their tricks gained.
-USERS = {"walks the default survey": honest, "keeps adding checkpoints": persistent, "skips, redoes, restarts": cunning}
+USERS = {
+    "walks the default survey": honest,
+    "keeps adding checkpoints": persistent,
+    "skips, redoes, restarts": cunning,
+    "peeks, nudges, redoes": nudging,
+}

@@ -68,6 +68,8 @@ class StopJudge:
             if last is None or self._observations.visits[last.visit].start_s < skipped_s:
                 state, reason = "skipped", excuse
         sightings = attempt.sightings if attempt else ()
+        if state in ("unmeasured", "skipped"):  # A frame or two bar no camera from the redo, so they must tell nothing.
+            sightings = tuple(sighting for sighting in sightings if sighting.frames >= MIN_FRAMES)
         stop = Stop(
             checkpoint=checkpoint,
             state=state,

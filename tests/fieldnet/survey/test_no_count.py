@@ -59,7 +59,7 @@ def test_a_visit_too_short_to_decide_shows_no_sightings(tmp_path):
     with running(tmp_path, size=1, weak=0) as (fleet, surveyor):
         at = surveyor.route[0].checkpoint
         surveyor.place("c001")
-        glimpse = Sightings(0.5, 2, (Marker(0, 2, math.degrees(math.atan2(at.x - 2, at.y - 2)) % 360, 2.0),))
+        glimpse = Sightings(0.5, 3, (Marker(0, 3, math.degrees(math.atan2(at.x - 2, at.y - 2)) % 360, 2.0),))
         surveyor.log.append([Reading(CAMERAS[0], fleet.now + 0.8, 0.0, "a.1", 1, 0.0, glimpse)])
         fleet.advance(1)
         surveyor.lift(["c001"])

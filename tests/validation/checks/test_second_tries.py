@@ -61,3 +61,10 @@ def test_a_track_adds_no_time_before_the_marker_was_declared_in_place():
     field.event(Lifted(checkpoint=stop.id))
     field.event(Track(marker=0, fixes=tuple((began_s + n, stop.x, stop.y) for n in range(19)), error_m=0.5))
     assert state(field, stop) == "missed"
+
+
+def test_not_even_the_report_says_who_saw_the_marker_in_a_frame_or_two():
+    field, stop = yard()
+    field.now += 1
+    field.visit(stop, frames=2)
+    assert by_id(field.report().stops)[stop.id].sightings == ()

@@ -1,7 +1,10 @@
 import numpy as np
 import pytest
+import shapely
 
 from validation.evidence.stays import stays
+from validation.evidence.visits import SurveyLog
+from validation.log.events import Checkpoint, Rule, Survey, Track
 
 
 def found(rows, error_m=5.0):
@@ -43,3 +46,12 @@ def test_each_limit(stay, no_stay):
 
 def test_a_stay_takes_ten_seconds_however_good_the_receiver():
     assert found([(0, 0), (10, 0)], 1) and not found([(0, 0), (9.9, 0)], 1)
+
+
+@pytest.mark.parametrize(("off_m", "visits"), [(14.9, 1), (15.1, 0)])
+def test_however_rough_the_track_a_stay_lies_within_15_percent_of_the_radius(off_m, visits):
+    survey = SurveyLog(100, shapely.Polygon())
+    rule = Rule(acceptance=0.9, confidence=0.9, sample_size=1, promised_share=1, seed=0)
+    survey.add(Survey(rule=rule, checkpoints=[Checkpoint(id="c", kind="random", x=0, y=0, need=1, marker=0)]), 0)
+    survey.add(Track(marker=0, fixes=[(second, off_m, 0) for second in range(60)], error_m=50), 0)
+    assert len(survey.visits()) == visits
