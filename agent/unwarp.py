@@ -39,6 +39,7 @@ class Strip:
     height_px: int
     px_per_rad: float
     pitch_deg: float = 0.0  # The cylinder leans back by this much, or forward to look at the floor.
+    squash: float = 1.0  # Its height is scaled by this much more than its width.
 
     @classmethod
     def between(
@@ -57,13 +58,8 @@ class Strip:
     def rays(self, x_px: ArrayLike, y_px: ArrayLike) -> np.ndarray:
         """Vectors (right of the heading, along it, up) in the last axis."""
         turn = np.subtract(x_px, (self.width_px - 1) / 2) / self.px_per_rad
-        rise = self.rise - np.subtract(y_px, (self.height_px - 1) / 2) / self.px_per_rad
+        rise = self.rise - np.subtract(y_px, (self.height_px - 1) / 2) / (self.squash * self.px_per_rad)
         return np.stack(np.broadcast_arrays(np.sin(turn), np.cos(turn), rise), axis=-1) @ self._axes()
-
-    def pixels(self, rays: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        right, ahead, up = np.moveaxis(rays @ self._axes().T, -1, 0)
-        x_px = np.arctan2(right, ahead) * self.px_per_rad + (self.width_px - 1) / 2
-        return x_px, (self.rise - up / np.hypot(right, ahead)) * self.px_per_rad + (self.height_px - 1) / 2
 
     def _axes(self) -> np.ndarray:
         (sin, cos), (up, level) = ((math.sin(a), math.cos(a)) for a in np.radians([self.bearing_deg, self.pitch_deg]))
@@ -71,10 +67,7 @@ class Strip:
 
     def to_frame(self, points: ArrayLike) -> np.ndarray:
         """Rows of x, y in the strip, as rows of x, y in the frame. A point may lie beyond the rim."""
-        return self.rays_to_frame(self.rays(*np.transpose(points)))
-
-    def rays_to_frame(self, rays: np.ndarray) -> np.ndarray:
-        return np.column_stack(self.lens.pixels(rays, beyond_rim=True))
+        return np.column_stack(self.lens.pixels(self.rays(*np.transpose(points)), beyond_rim=True))
 
     def bounds(self) -> tuple[int, int, int, int]:
         """The left, top, right and bottom of the part of the frame that it is cut from."""
