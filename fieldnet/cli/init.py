@@ -30,4 +30,6 @@ def init(
     todo = "Set k and the radii" if site else "Name your map (or get one with `fieldnet site fetch`) and set the radii"
     if folder / "mission.toml" in written:
         lines.append(f"{todo} in mission.toml, then run `fieldnet site show` and `fieldnet plan` on it.")
+    if folder / "inventory.toml" in written:
+        lines.append("For nodes that see people, run `fieldnet model fetch` there, and set model in inventory.toml.")
     result({"written": list(map(str, written)), "kept": list(map(str, kept))}, "\n".join(lines), as_json)

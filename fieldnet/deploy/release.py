@@ -13,12 +13,14 @@ from dataclasses import dataclass
 from typing import Any, Literal, TypeVar
 
 from agent.config import SECRETS_NAME, NodeConfig, Secrets
+from fieldnet.deploy.cargo import NAMES
 from fieldnet.deploy.transport import HostError, Transport, call
 
 T = TypeVar("T")
 R = TypeVar("R")
 CONFIG_NAME = "config.json"
 PARALLEL = 16
+SLOWEST_BYTES_S = 5000  # A machine's share of a poor mesh, while the others are sent to as well.
 Result = Literal["deployed", "unchanged", "would change", "rolled back", "failed"]
 
 
@@ -82,12 +84,23 @@ class Outcome:
 
 
 def deploy_agent(
-    target: Target, config: NodeConfig, secrets: Secrets | None, zipapp: bytes, options: DeployOptions
+    target: Target,
+    config: NodeConfig,
+    secrets: Secrets | None,
+    zipapp: bytes,
+    options: DeployOptions,
+    cargo: Mapping[str, bytes] | None = None,
 ) -> Outcome:
+    """`cargo` has the content of each camera setting that names a file."""
+    sent = cargo or {}
+
     def files(found: Found) -> dict[str, bytes]:
-        texts = {CONFIG_NAME: dataclasses.replace(config, state_dir=f"{found.home}/state").to_text()}
+        paths: dict[str, Any] = {setting: f"{found.home}/current/{NAMES[setting]}" for setting in sent}
+        camera = config.camera and dataclasses.replace(config.camera, **paths)
+        texts = {CONFIG_NAME: dataclasses.replace(config, camera=camera, state_dir=f"{found.home}/state").to_text()}
         texts |= {SECRETS_NAME: secrets.to_text()} if secrets else {}
-        return {"agent.pyz": zipapp} | {name: text.encode() for name, text in texts.items()}
+        binaries = {"agent.pyz": zipapp} | {NAMES[setting]: data for setting, data in sent.items()}
+        return binaries | {name: text.encode() for name, text in texts.items()}
 
     return deploy_files(config.node, target, files, options)
 
@@ -118,7 +131,7 @@ def deploy_files(
             start=options.start,
             roll_back=options.roll_back,
             check={"timeout_s": options.health_timeout_s, "address": listens},
-            timeout_s=options.health_timeout_s + 300,
+            timeout_s=options.health_timeout_s + 300 + sum(len(files.get(f, b"")) for f in changed) / SLOWEST_BYTES_S,
         )
     except HostError as error:
         return Outcome(name, "failed", str(error))

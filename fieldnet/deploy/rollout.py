@@ -12,6 +12,7 @@ from agent.config import NodeConfig, Secrets, is_loopback, parse_broker
 from fieldnet.collect.credentials import Credentials
 from fieldnet.collect.mosquitto import mosquitto_files
 from fieldnet.deploy.bundle import build_zipapp
+from fieldnet.deploy.cargo import cargo_for
 from fieldnet.deploy.configs import node_config
 from fieldnet.deploy.fleet import Fleet
 from fieldnet.deploy.inventory import NodeEntry
@@ -47,6 +48,7 @@ def deploy_fleet(
     entries, before = fleet.nodes(only), unfinished(fleet)
     configs = _configs(fleet, plan, entries, whole=not only and not retry, progress=progress)
     entries = [entry for entry in entries if entry.id in configs and (not retry or entry.id in before.nodes)]
+    cargo = cargo_for(configs, fleet.path.parent)
     with_broker = fleet.inventory.base is not None and (not retry or before.broker)
     base = fleet.inventory.base_machine
     refuse_twins(fleet, [*entries, *([base] if base and with_broker else [])])
@@ -61,7 +63,8 @@ def deploy_fleet(
 
         def deploy(entry: NodeEntry) -> Outcome:
             config = configs[entry.id]
-            outcome = deploy_agent(fleet.target(entry), config, _secrets(credentials, config), zipapp, options)
+            secrets = _secrets(credentials, config)
+            outcome = deploy_agent(fleet.target(entry), config, secrets, zipapp, options, cargo[entry.id])
             progress(f"{entry.id}: {outcome.result}")
             return outcome
 

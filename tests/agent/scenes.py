@@ -1,7 +1,10 @@
 """Frames and a small model, made for tests."""
 
+import os
+
 import cv2
 import numpy as np
+import pytest
 
 from agent.config import CameraConfig
 from agent.drivers.markers import marker_cells
@@ -82,6 +85,32 @@ def colour_model(objectness):
         ("Reshape", ["boxes", "shape"], "columns", {}),
         ("Transpose", ["columns"], "output", {"perm": (0, 2, 1) if objectness else (0, 1, 2)}),
     ]
+    return _model(steps, constants, (1, 16, 7) if objectness else (1, 6, 16))
+
+
+def plain_model(output, by_blue=0.0):
+    """A model for 64 px that gives `output`, plus `by_blue` times the mean of its input's first channel."""
+    weights = np.zeros((output.size, 3, 1, 1), np.float32)
+    weights[:, 0, 0, 0] = np.ravel(by_blue)
+    constants = {
+        "weights": weights,
+        "bias": output.astype(np.float32).ravel(),
+        "shape": np.array(output.shape, np.int64),
+    }
+    steps = [
+        ("GlobalAveragePool", ["images"], "means", {}),
+        ("Conv", ["means", "weights", "bias"], "numbers", {"kernel_shape": (1, 1)}),
+        ("Reshape", ["numbers", "shape"], "output", {}),
+    ]
+    return _model(steps, constants, output.shape)
+
+
+def real_weights():
+    """YOLOX-Nano is not in the repository."""
+    return os.environ.get("FIELDNET_TEST_MODEL") or pytest.skip("FIELDNET_TEST_MODEL does not name yolox_nano.onnx")
+
+
+def _model(steps, constants, output_shape):
     graph = [(2, "colours")]
     for operator, inputs, output, settings in steps:
         lists = [(5, _message((1, key), *((8, n) for n in numbers), (20, 7))) for key, numbers in settings.items()]
@@ -91,7 +120,7 @@ def colour_model(objectness):
         graph.append((5, _message(*((1, n) for n in array.shape), (2, kind), (8, name), (9, array.tobytes()))))
     for number, name, shape in (
         (11, "images", (1, 3, 64, 64)),
-        (12, "output", (1, 16, 7) if objectness else (1, 6, 16)),
+        (12, "output", output_shape),
     ):
         tensor = _message((1, 1), (2, _message(*((1, _field(1, n)) for n in shape))))
         graph.append((number, _message((1, name), (2, _field(1, tensor)))))

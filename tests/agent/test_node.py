@@ -1,10 +1,14 @@
 """The whole agent, stepped on a clock of the test's own, with no broker."""
 
+import threading
+
 import numpy as np
 import pytest
 
 from agent.config import CameraConfig, NodeConfig, RadioConfig
-from agent.drivers import Drivers, Vitals
+from agent.drivers import Detection, Drivers, Vitals
+from agent.drivers.markers import MarkerDetector
+from agent.images import box_corners
 from agent.messages import Health, Links, Sightings, Status
 from agent.node import Agent
 from agent.selftest import checks
@@ -13,6 +17,7 @@ from tests.agent.scenes import frame_with_marker
 from tests.agent.test_radio import Air
 from tests.agent.test_spool import drain
 from tests.fieldnet.collect.rig import Clock
+from tests.support import wait_for
 
 CAMERA = CameraConfig(circle_px=(204.5, 199.5, 200), heading_deg=90)
 
@@ -101,6 +106,29 @@ def test_a_moving_thing_is_reported_with_its_bearing():
     camera.frame[190:210, 30:60] = 250
     (thing,) = bodies(run(agent, 2), Sightings)[0].things
     assert thing[:3] == ("motion", 4, pytest.approx(90, abs=1))
+
+
+def test_markers_keep_their_rate_while_a_model_works_and_its_things_say_how_late_they_are(monkeypatch):
+    class Slow:
+        name, began, done = "model", threading.Event(), threading.Semaphore(0)
+
+        def look_briefly(self, limit_s, view):
+            self.began.set()
+            self.done.acquire()
+            return [Detection("person", box_corners(190, 10, 20, 40), 0.9)]
+
+    monkeypatch.setattr("agent.sight.spare_two_cores", lambda: None)
+    agent = make(Camera(frame_with_marker()), detectors=[MarkerDetector("4X4_250"), Slow()])
+    agent.sight.set_slow_aside()
+    agent.sample()
+    wait_for(Slow.began.is_set)
+    busy = bodies(run(agent, 4), Sightings)
+    assert [(each.markers[0].frames, each.things) for each in busy] == [(4, ())] * 2
+    assert agent.health().frames_per_s == 2 and not health_report(agent)["tried"]
+    Slow.done.release()
+    wait_for(lambda: health_report(agent)["tried"])
+    (thing,) = bodies(run(agent, 2), Sightings)[0].things
+    assert (thing.label, thing.late_s) == ("person", pytest.approx(4.75, abs=0.1))
 
 
 def test_the_self_test_says_what_to_do():
