@@ -49,7 +49,8 @@ class Outages:
         if self._switches:
             self.wait(self._switches[-1][0] - self._fleet.now + 2 * SETTLING_S)
 
-    def _off(self, node: str, in_s: float, back_in_s: float) -> None:
+    def cut(self, node: str, in_s: float, back_in_s: float) -> None:
+        """The node will go off and come back, so many seconds from now."""
         now_s = self._fleet.now
         self._switches = sorted([*self._switches, (now_s + in_s, node, False), (now_s + back_in_s, node, True)])
 
@@ -58,12 +59,12 @@ class Outages:
 
     def _reboot(self, length_s: float) -> None:
         in_s = self._rng.uniform(0, 30)
-        self._off(self._any_node(), in_s, in_s + length_s)
+        self.cut(self._any_node(), in_s, in_s + length_s)
 
     def _battery(self, length_s: float) -> None:
         self.finish()
         self._fleet.record(Paused(reason="A new battery"))
-        self._off(self._any_node(), SETTLING_S, SETTLING_S + length_s)
+        self.cut(self._any_node(), SETTLING_S, SETTLING_S + length_s)
         self.wait(length_s + 2 * SETTLING_S)
         self._fleet.record(Resumed())
 
@@ -71,5 +72,5 @@ class Outages:
         self.finish()
         morning_s = ONE_BY_ONE_S + 3600 * hours
         for node in self._living:
-            self._off(node, self._rng.uniform(1, ONE_BY_ONE_S), morning_s + self._rng.uniform(0, ONE_BY_ONE_S))
+            self.cut(node, self._rng.uniform(1, ONE_BY_ONE_S), morning_s + self._rng.uniform(0, ONE_BY_ONE_S))
         self.wait(morning_s + ONE_BY_ONE_S + SETTLING_S)

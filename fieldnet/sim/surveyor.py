@@ -65,8 +65,8 @@ class Surveyor:
     ) -> None:
         self.fleet, self.world, self.prediction, self.survey, self.say = fleet, fleet.world, prediction, survey, say
         self.visits = 0
-        self._outages = Outages(fleet, len(survey.checkpoints))
-        self.wait = self._outages.wait
+        self.outages = Outages(fleet, len(survey.checkpoints))
+        self.wait = self.outages.wait
         self._rng = self.world.rng("surveyor")
         self._waited = False
         plan = prediction.plan
@@ -81,7 +81,7 @@ class Surveyor:
         self.wait(WARM_UP_S)
         self.walk(self.survey.checkpoints)
         while True:
-            self._outages.finish()
+            self.outages.finish()
             self.wait(PICKING_UP_S)
             analysis = Analysis(self.fleet.evidence())
             if redo := self.to_redo(analysis):
@@ -106,7 +106,7 @@ class Surveyor:
         places, said_s = [(each.x, each.y) for each in checkpoints], time.monotonic()
         viewers = self.prediction.viewers(np.array(places))
         for number, leg in enumerate(self.route(places).legs, 1):
-            self._outages.before_stop(self.visits)
+            self.outages.before_stop(self.visits)
             if not self.visits:
                 self.world.trail.stay(self.fleet.now, leg.line[0, 0], leg.line[0, 1], CARRIED)
             arrival_s = self.world.trail.walk(self.fleet.now, leg.line, WALKING_M_S, CARRIED if leg.open else HIDDEN)
@@ -123,7 +123,7 @@ class Surveyor:
             return
         self.put_down((checkpoint.x, checkpoint.y))
         self.wait(SETTING_DOWN_S)
-        while self._outages.silent().intersection(predicted):
+        while self.outages.silent().intersection(predicted):
             self.wait(SETTING_DOWN_S)
         target = self.world.target
         cues = draw_cues(self._rng) if target.drum else ""
