@@ -4,6 +4,7 @@ import pytest
 import shapely
 
 from tests.validation.field import Field, by_id, layout
+from tests.validation.study import nudging, planned
 from validation.log.events import Lifted, Placed, Track
 
 
@@ -68,3 +69,11 @@ def test_not_even_the_report_says_who_saw_the_marker_in_a_frame_or_two():
     field.now += 1
     field.visit(stop, frames=2)
     assert by_id(field.report().stops)[stop.id].sightings == ()
+
+
+@pytest.mark.parametrize("seed", [0, 1], ids=["peeks of two frames", "peeks of three"])
+def test_nudging_wins_no_stop(seed):
+    honest, nudger = (Field(planned(1).plan, ["sense:0.7"], seed, planned(1)) for _ in range(2))
+    walked = honest.walk(weak=0).analysis().coverage
+    assert nudging(nudger) != "pass" and walked.missed > 6
+    assert nudger.analysis().coverage.covered <= walked.covered
