@@ -89,7 +89,7 @@ class _Locator:
         nodes, bearings = zip(
             *((node, steady_bearing(rows[own])[0]) for node, own in groups(rows["node"])), strict=True
         )
-        found = cross(rays_from([self._poses[node] for node in nodes], bearings))
+        found = cross(rays_from([self._poses[node] for node in nodes], bearings, rows["end"].max()))
         self.unlocated += len(nodes)
         if found and found.error_m <= self._reach_m:
             self.unlocated -= int(found.used.sum())
@@ -99,7 +99,7 @@ class _Locator:
         """Takes the point that the most nodes agree on, again and again. Bearings to different things also meet, so
         two nodes are enough only where they leave no choice."""
         nodes, bearings = _latest(rows)
-        rays = rays_from([self._poses[node] for node in nodes], bearings.tolist())
+        rays = rays_from([self._poses[node] for node in nodes], bearings.tolist(), rows["end"].max())
         for group in _neighbourhoods(rays, self._reach_m):
             left = group if len(group) <= MOST_RAYS else group[:0]
             self.unlocated += len(group)

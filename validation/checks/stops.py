@@ -96,7 +96,8 @@ def with_location(judged: Judged, observations: Observations, poses: Sequence[Po
     """The stop, with where its marker was located. All steady bearings are used, counted or not: choosing them by the
     true place would flatter the error."""
     usable = [glimpse for glimpse in judged.attempt.glimpses if glimpse.enough] if judged.attempt else []
-    found = cross(rays_from([poses[glimpse.node] for glimpse in usable], [glimpse.bearing_deg for glimpse in usable]))
+    time_s = observations.visits[usable[0].visit].start_s if usable else math.inf
+    found = cross(rays_from([poses[each.node] for each in usable], [each.bearing_deg for each in usable], time_s))
     if found is None or found.error_m > reach_m:
         return judged.stop
     located = Position(x=found.x, y=found.y, error_m=found.error_m, source="bearings")

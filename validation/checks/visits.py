@@ -62,7 +62,8 @@ class VisitJudge:
     def attempt(self, need: int, viewers: np.ndarray, visit: int) -> Attempt:
         """A miss needs evidence too: it is one only if the cameras still in doubt could not make up the need."""
         glimpses, looked = tuple(self._glimpses[visit]), self._observations.looked[visit]
-        sightings = tuple(_vouched([*map(self._claim, glimpses)], [viewers[each.node] for each in glimpses]))
+        claims = [*map(self._claim, glimpses)]
+        sightings = tuple(_vouched(claims, [viewers[each.node] for each in glimpses]))
         counted = sum(sighting.counted for sighting in sightings)
         brief = viewers & ~could_tell(0, looked) & ~self._out_of_action
         askew, unaimed = np.zeros((2, len(looked)), bool)
@@ -85,12 +86,16 @@ class VisitJudge:
             for what, nodes in doubts
             if nodes.any()
         ]
-        return Attempt(visit, "unmeasured", " ".join(reasons), sightings, glimpses, bool((brief | askew).any()))
+        # If more cameras saw the marker in its place than saw it elsewhere, the fault lies with the others.
+        in_place = sum(claim.fixes for claim in claims) > max(1, askew.sum())
+        redo = bool(brief.any() or (askew.any() and not in_place))
+        return Attempt(visit, "unmeasured", " ".join(reasons), sightings, glimpses, redo)
 
     def _claim(self, glimpse: Glimpse) -> _Claim:
         """A camera is held to its fitted aim if that is trusted, and otherwise to its configured heading."""
         pose, place = self._poses[glimpse.node], self._observations.places[glimpse.visit]
-        bearing = pose.bearing(glimpse.bearing_deg) if pose.trusted else glimpse.bearing_deg
+        time_s = self._observations.visits[glimpse.visit].start_s
+        bearing = pose.bearing(glimpse.bearing_deg, time_s) if pose.trusted else glimpse.bearing_deg
         distance_m, slack_m = math.dist(pose.xy, place), pose.error_m + self._observations.errors_m[glimpse.visit]
         error = float(turn_deg(bearing - bearing_deg(pose.xy, place)))
         slack = slack_m / max(distance_m, 1e-9)

@@ -59,7 +59,7 @@ def _leaning(pose: Pose) -> str:
         way = f" toward {pose.bearing(tilt.toward_deg):.0f}°" if pose.trusted else ""
         return f"By the heights at which it saw the marker, it leans {tilt.angle_deg:.0f}°{way} against the ground."
     worst_deg = float(np.abs(harmonics(np.arange(0.0, 360, 10)) @ pose.aim.warp).max())
-    if pose.warped and pose.trusted and worst_deg > WARPED_DEG:
+    if pose.warped and pose.trusted and tilt.error_deg > TILTED_DEG and worst_deg > WARPED_DEG:
         return f"Its bearings are off by up to {worst_deg:.0f}°, by direction and not by distance."
     return ""
 

@@ -18,6 +18,8 @@ from validation.evidence.scale import find_scale
 from validation.evidence.sightings import Observations, could_tell
 from validation.report import Finding, Link, Network
 
+NEAREST_SIDES = 2.0  # A marker nearer than this to a lens may be too bent to read.
+
 
 @dataclass(frozen=True)
 class Suspect:
@@ -112,9 +114,11 @@ class Case:
         stop, node = np.nonzero(which)
         away = places[stop] - self.xy[node]
         distances_m = np.hypot(*away.T).clip(1e-6)
-        margin_m = (self.prediction.placing_error_m + find_scale(self.observations, self.xy).side_m) / 2
+        side_m = find_scale(self.observations, self.xy).side_m
+        margin_m = (self.prediction.placing_error_m + side_m) / 2
         aside = margin_m * away[:, ::-1] * [1, -1] / distances_m[:, None]
         well = distances_m <= self.prediction.sense_m - self.prediction.placing_error_m
+        well &= distances_m >= NEAREST_SIDES * side_m + self.prediction.placing_error_m
         for side in (aside, -aside) if len(stop) else ():
             well &= self._viewers(places[stop] + side)[np.arange(len(stop)), node]
         found = np.zeros_like(which)

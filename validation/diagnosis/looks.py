@@ -2,19 +2,20 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 import shapely
 
 from planner.site import sample_points
-from validation.checks.visits import NO_HEADING
+from validation.checks.visits import FEW_FRAMES, NO_HEADING, UNPLANNED
 from validation.diagnosis.case import Case
 from validation.evidence.bearings import bearing_deg, turn_deg
 from validation.report import Finding, Look
 
 MOST_LOOKS = 10  # At a time, and for failed sight lines in all.
-MOST_TRIALS = 6  # A camera that has had so many stops gets no more for its own sake.
+MOST_EACH = 3  # For one camera.
 POOL = 100
 
 
@@ -28,15 +29,20 @@ def second_looks(case: Case, findings: Sequence[Finding]) -> tuple[Look, ...]:
 
 def _for_cameras(case: Case, faulty: set[str]) -> Iterator[Look]:
     void = (each.stop for each in case.judged if each.stop.state == "unmeasured")
-    unaimed = {sighting.node for stop in void for sighting in stop.sightings if sighting.reason == NO_HEADING}
+    unaimed = {
+        sighting.node
+        for stop in void
+        for sighting in stop.sightings
+        if sighting.reason == NO_HEADING or not (stop.redo or sighting.reason in ("", FEW_FRAMES, UNPLANNED))
+    }
+    asked = Counter(each.stop.checkpoint.note for each in case.judged)
     given = case.prediction.viewers(case.trials.places)
     for node, (name, pose) in enumerate(zip(case.prediction.ids, case.poses, strict=True)):
-        if name in faulty or case.conditions[node].state != "live" or given[:, node].sum() >= MOST_TRIALS:
-            continue
-        if name in case.unproven:
-            yield from _new_direction(case, node, given[:, node], f"To show that {name} sees.")
-        elif name in unaimed or (not pose.trusted and (pose.agreeing < pose.bearings or pose.fitted > 1)):
-            yield from _new_direction(case, node, given[:, node], f"To show which way {name} points.")
+        at_odds = not pose.trusted and (pose.agreeing < pose.bearings or pose.fitted > 1)
+        note = f"To show that {name} sees." if name in case.unproven else f"To show which way {name} points."
+        doubted = name in case.unproven or name in unaimed or at_odds
+        if doubted and name not in faulty and case.conditions[node].state == "live" and asked[note] < MOST_EACH:
+            yield from _new_direction(case, node, given[:, node], note)
 
 
 def _new_direction(case: Case, node: int, given: np.ndarray, note: str) -> Iterator[Look]:

@@ -68,6 +68,9 @@ class Sights:
     def __len__(self) -> int:
         return len(self.places)
 
+    def __getitem__(self, which: np.ndarray) -> Sights:
+        return Sights(self.places[which], self.reported_deg[which], self.errors_m[which], self.allowed_m)
+
     def rays(self, aim: Aim) -> Rays:
         """From each place back toward the camera."""
         return Rays(self.places, aim.bearing(self.reported_deg) + 180, np.hypot(self.errors_m, self.allowed_m))
@@ -95,7 +98,7 @@ class Sights:
         for _ in range(STEPS):
             step, _ = _step(self.rays(aim), start.xy, slopes, prior, np.array([0, *aim.warp]))
             aim = replace(aim, turn_deg=float(turn_deg(aim.turn_deg + step[0])), warp=tuple(aim.warp + step[1:]))
-        return replace(self.scored(start.xy, aim, start.fitted + 2), warped=True)  # One pair of the four is the rule.
+        return replace(self.scored(start.xy, aim, start.fitted + 4), warped=True)
 
     def resected(self, aim: Aim, turning: bool) -> Fit | None:
         """Where the camera stands by its bearings alone. Without `turning`, its heading is taken as `aim` has it."""

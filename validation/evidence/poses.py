@@ -12,6 +12,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from planner.support.shapes import Floats
 from validation.evidence.fitting import FREEDOM_COST, Aim, Fit, Sights
 from validation.evidence.prediction import Prediction
 from validation.evidence.scale import find_scale
@@ -29,6 +30,7 @@ AGREEING_SHARE = 0.6  # and this share of them all.
 VAGUEST_WITNESS_DEG = 10.0  # A marker so near that its bearing has a larger standard deviation confirms no heading.
 FEWEST_TELLING = 3  # Cameras of known heading, to show how well the fleet's headings were set.
 ROUGH_DEG = 35.0  # Headings that are spread more widely than this were never set.
+SET_DEG = 6.0  # And within this they were set well enough for a move to show without a turn.
 ROUNDS = 3  # In each, the cameras of known heading pass it on to their neighbours.
 
 
@@ -37,6 +39,7 @@ class _Camera:
     node: int
     stated: Pose
     glimpses: Sequence[Glimpse]
+    times_s: Floats  # At which their visits began.
     carried_off: bool  # Its GPS was in place when it saw them, and is not now.
 
 
@@ -49,7 +52,7 @@ def find_poses(evidence: Evidence, observations: Observations) -> list[Pose]:
     for _ in range(ROUNDS + 1):
         sights = [own_sights(prediction, observations, each.glimpses, each.node, points) for each in cameras]
         fitted = [_best_pose(prediction, *each, spread_deg) for each in zip(cameras, sights, strict=True)]
-        if (found_deg := _spread_deg(fitted, sights)) < FREEDOM_COST < spread_deg:  # So a move may come with no turn.
+        if (found_deg := _spread_deg(fitted, sights)) < SET_DEG < spread_deg:
             fitted = [_best_pose(prediction, *each, found_deg) for each in zip(cameras, sights, strict=True)]
         spread_deg, before = found_deg, [pose.trusted for pose in poses]
         poses = [_with_trust(*each, spread_deg) for each in zip(cameras, fitted, sights, strict=True)]
@@ -57,7 +60,7 @@ def find_poses(evidence: Evidence, observations: Observations) -> list[Pose]:
             break
         true_deg = np.full(len(walk.node), np.nan)
         for node, rows in groups(walk.node):
-            if poses[node].trusted and poses[node].agreeing > 1:
+            if poses[node].trusted and poses[node].agreeing > 1 and not poses[node].earlier:
                 true_deg[rows] = poses[node].aim.bearing(walk.reported_deg[rows])
         xy, errors_m = np.array([pose.xy for pose in poses]), np.array([pose.error_m for pose in poses])
         points = waypoints(walk, xy, errors_m, true_deg, find_scale(observations, xy), prediction.sense_m)
@@ -84,7 +87,8 @@ def _cameras(evidence: Evidence, observations: Observations) -> Iterator[_Camera
         stated = pose_at(prediction, node, measured)
         if node in tilts:
             stated = replace(stated, tilt=tilts[node], aim=Aim(warp=tilts[node].warp))
-        yield _Camera(node, stated, glimpses, was_in_place and stated.misplaced)
+        times_s = np.array([observations.visits[glimpse.visit].start_s for glimpse in glimpses])
+        yield _Camera(node, stated, glimpses, times_s, was_in_place and stated.misplaced)
 
 
 def own_sights(
@@ -116,14 +120,38 @@ def _best_pose(prediction: Prediction, camera: _Camera, sights: Sights, spread_d
     turned = sights.turned(stated.xy, stated.aim)
     # In a fleet of rough headings a turn is the rule, and costs nothing.
     kept = sights.scored(stated.xy, stated.aim, 0)
-    best = kept if spread_deg < FREEDOM_COST and kept.cost <= turned.cost else turned
+    best = kept if spread_deg < SET_DEG and kept.cost <= turned.cost else turned
     pose = stated
     if best.cost > 2 * FREEDOM_COST:
         for other, fit, spare in _alternatives(prediction, camera, sights, spread_deg):
             if fit.cost < best.cost and fit.agree.sum() >= max(fit.fitted + spare, len(sights) * AGREEING_SHARE):
                 pose, best = other, fit
+    if best.fitted <= 1 and (knocked := _knocked(camera, sights, best)):
+        return knocked
     counts = {"fitted": best.fitted, "bearings": len(sights), "agreeing": int(best.agree.sum())}
     return replace(pose, aim=best.aim, warped=best.warped, tilt=stated.tilt, **counts)  # type: ignore[arg-type]
+
+
+def _knocked(camera: _Camera, sights: Sights, fit: Fit) -> Pose | None:
+    """One heading up to some visit and another from there on, as after a change of battery."""
+    stops, needed = len(camera.glimpses), 1 + SPARE_BEARINGS
+    if min(fit.agree[:stops].sum(), (~fit.agree[:stops]).sum()) < needed:
+        return None
+    other = sights.scored(fit.xy, sights[~fit.agree].turned(fit.xy, fit.aim).aim, 1)
+    for old, new in ((fit, other), (other, fit)):
+        before_s, after_s = (camera.times_s[(a.agree & ~b.agree)[:stops]] for a, b in ((old, new), (new, old)))
+        if min(len(before_s), len(after_s)) >= needed and before_s.max() < after_s.min():
+            turn = abs((new.aim.turn_deg - old.aim.turn_deg + 180) % 360 - 180)
+            return replace(
+                camera.stated,
+                aim=new.aim,
+                earlier=(float(after_s.min()), old.aim),
+                fitted=3,
+                bearings=len(sights),
+                agreeing=int((old.agree | new.agree).sum()),
+                remarks=(f"turned by {turn:.0f}° during the survey",),
+            )
+    return None
 
 
 def _alternatives(
@@ -140,15 +168,15 @@ def _alternatives(
         remarks = ("its bearings fit the planned place better than its GPS fix",) * stated.misplaced
         for aim in aims:
             yield replace(planned, remarks=remarks), sights.turned(planned.xy, aim), SPARE_BEARINGS
-    moves = [(aims[0], False)] * (spread_deg < FREEDOM_COST) + [(aim, True) for aim in aims]
+    moves = [(aims[0], False)] * (spread_deg < SET_DEG) + [(aim, True) for aim in aims]
     for aim, turning in moves if source != "tape" else ():
         fit = sights.resected(aim, turning) if len(sights) >= 3 + turning else None
         if fit and fit.error_m and fit.error_m < prediction.sense_m / 2:
             position = Position(x=fit.xy[0], y=fit.xy[1], error_m=fit.error_m, source="bearings")
             yield pose_at(prediction, camera.node, position), fit, SPARE_BEARINGS if turning else 1
-    for fit in turned if len(sights) >= 8 else ():
+    for fit in turned if len(sights) >= 5 + 2 * SPARE_BEARINGS else ():
         if np.abs((fit := sights.warped(fit)).aim.warp).sum() <= ROUGH_DEG:
-            yield stated, fit, 5
+            yield stated, fit, 2 * SPARE_BEARINGS
 
 
 def _witnesses(pose: Pose, sights: Sights) -> int:

@@ -37,6 +37,7 @@ class Pose:
     doubt_deg: float = 0.0  # If not: how far off its configured heading may innocently be.
     warped: bool = False  # Its bearings alone show that it leans.
     tilt: Tilt = field(default_factory=Tilt)
+    earlier: tuple[float, Aim] | None = None  # If it was knocked round during the survey: until when it had what aim.
 
     @property
     def xy(self) -> Floats:
@@ -47,15 +48,16 @@ class Pose:
         """How far it is known to be turned from its configured heading, clockwise."""
         return self.aim.turn_deg if self.trusted else 0.0
 
-    def bearing(self, reported_deg: float) -> float:
-        return float(self.aim.bearing(reported_deg))
+    def bearing(self, reported_deg: float, time_s: float = math.inf) -> float:
+        aim = self.earlier[1] if self.earlier and time_s < self.earlier[0] else self.aim
+        return float(aim.bearing(reported_deg))
 
 
-def rays_from(poses: Sequence[Pose], reported_deg: Sequence[float]) -> Rays:
+def rays_from(poses: Sequence[Pose], reported_deg: Sequence[float], time_s: float = math.inf) -> Rays:
     """A camera with no bearing of a known place is as vague as the fleet's headings are."""
     return Rays(
         np.array([(pose.x, pose.y) for pose in poses]).reshape(-1, 2),
-        np.array([pose.bearing(each) for pose, each in zip(poses, reported_deg, strict=True)]),
+        np.array([pose.bearing(each, time_s) for pose, each in zip(poses, reported_deg, strict=True)]),
         np.array([pose.error_m for pose in poses]),
         np.array([0.0 if pose.agreeing else pose.doubt_deg for pose in poses]),
     )

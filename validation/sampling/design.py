@@ -20,6 +20,7 @@ from validation.log.cues import CHANCE
 from validation.log.events import MAX_CHECKPOINTS, Checkpoint, CheckpointKind, Rule, Survey
 from validation.report import Look
 from validation.sampling.bounds import sample_size
+from validation.sampling.room import stood_off
 from validation.sampling.sequential import as_read, wald
 
 ACCEPTANCE = 0.95
@@ -63,7 +64,7 @@ def design_survey(
     )
     if weak is not None and not 0 <= weak <= 500:
         raise InputError(f"{weak} weak places is out of range", "Ask for 0 to 500")
-    sample = prediction.promised_points(rule.sample_size, [rule.seed, 0])
+    sample = _sample(prediction, rule, 0, rule.sample_size)
     chosen = _numbered(plan, "random", sample, [])
     chosen += _numbered(plan, "weak", _weakest(prediction, sample, weak, rule.seed), chosen)
     chosen += _required(prediction, required, chosen)
@@ -84,8 +85,7 @@ def extend_survey(
         raise InputError(f"cannot add {more} checkpoints", f"Ask for 0 to {MAX_CHECKPOINTS}")
     prediction, earlier = prediction or Prediction(plan), list(survey.checkpoints)
     drawn = sum(checkpoint.kind == "random" for checkpoint in earlier)
-    sample = prediction.promised_points(drawn + more, [survey.rule.seed, 0])
-    added = _numbered(plan, "random", sample[drawn:], earlier)
+    added = _numbered(plan, "random", _sample(prediction, survey.rule, drawn, more), earlier)
     again = _numbered(plan, "weak", np.array([(look.x, look.y) for look in looks]).reshape(-1, 2), earlier + added)
     added += [each.model_copy(update={"note": look.note}) for each, look in zip(again, looks, strict=True)]
     added += _required(prediction, required, earlier + added)
@@ -122,6 +122,11 @@ def make_rule(
     if size is None or (size > LONGEST_DEFAULT_SAMPLE and not misses):
         size = LONGEST_DEFAULT_SAMPLE
     return rule.model_copy(update={"sample_size": size})
+
+
+def _sample(prediction: Prediction, rule: Rule, drawn: int, more: int) -> Floats:
+    points = prediction.promised_points(drawn + more, [rule.seed, 0])[drawn:]
+    return stood_off(prediction, points) if rule.target == "marker" else points
 
 
 def _survey(rule: Rule, checkpoints: Sequence[Checkpoint], total: int) -> Survey:
