@@ -133,9 +133,9 @@ class StockPis(Air):
         self.start_mesh(inventory)
 
     def show(self, checkpoints):
-        """Let the cameras see these checkpoints' markers."""
+        """Let the cameras see these checkpoints' markers. A safe radius lies a little within their reach."""
         for number, node in enumerate(self.plan.nodes):
-            host, sense_m = self.hosts[node.id], self.plan.requirements.primary.sense_m
+            host, sense_m = self.hosts[node.id], 1.1 * self.plan.requirements.primary.sense_m
             frame = draw_frame(node, checkpoints, sense_m, (1640, 1232), heading_deg=70 * number + 40)
             cv2.imwrite(str(host.home / "view.png"), frame)
             host.sh(f"cp {host.home}/view.png /opt/next.png; mv /opt/next.png /opt/view.png")
