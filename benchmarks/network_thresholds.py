@@ -72,8 +72,8 @@ THRESHOLDS = {
         ("- {} * period.span_s", 1.5, 1.4, 1.7, "heard_lately"),
     ],
     "diagnosis/radio.py": [
-        ("CLEAR_DELIVERY = {}", 0.97, 0.95, 0.98, "clear_channel"),
-        ("BY_CHANCE = {}", 0.01, 0.008, 0.012, "once_in_a_hundred"),
+        ("LEAST_WEAK = {}", 0.2, 0.18, 0.22, "a_fifth"),
+        ("BY_CHANCE = {}", 0.025, 0.022, 0.028, "once_in_forty"),
     ],
     "diagnosis/ranges.py": [("SAFETY = {}", 0.9, 0.88, 0.92, "radius_rests")],
 }
@@ -90,20 +90,25 @@ def tests_exit_with(path: Path, source: str, words: str) -> int:
 
     SourceFileLoader.get_code = get_code  # type: ignore[assignment]
     os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-    files = [str(ROOT / "tests/validation" / name) for name in TESTS]
+    tests = [ROOT / "tests/validation" / name for name in TESTS]
+    files = [str(each) for each in tests if any(word in each.read_text() for word in words.split(" or "))]
     os._exit(pytest.main(["-x", "--tb=no", "-p", "no:cacheprovider", "-k", words, *files]))
 
 
 def main() -> None:
-    for slow in ("networkx", "scipy.stats", "cv2", "planner.solve"):
-        importlib.import_module(slow)
-    if tests_exit_with(ROOT, "", ""):
+    sys.path.insert(0, str(ROOT))
+    for name in ("tests.conftest", "tests.validation.mesh", "scipy.stats"):  # So that no child loads the libraries.
+        importlib.import_module(name)
+    for name in [name for name in sys.modules if name.startswith(("validation", "fieldnet", "tests"))]:
+        del sys.modules[name]
+    chosen = {name: [row for row in rows if "".join(sys.argv[1:]) in row[0]] for name, rows in THRESHOLDS.items()}
+    if tests_exit_with(ROOT, "", " or ".join(row[-1] for rows in chosen.values() for row in rows)):
         raise SystemExit("The tests fail as the code stands.")
     tried = unnoticed = 0
-    for name, rows in THRESHOLDS.items():
+    for name, rows in chosen.items():
         path = ROOT / "validation" / name
         source = path.read_text()
-        for text, number, *others, words in (row for row in rows if "".join(sys.argv[1:]) in row[0]):
+        for text, number, *others, words in rows:
             if source.count(text.format(number)) != 1:
                 raise SystemExit(f"{name} does not hold {text.format(number)!r} exactly once.")
             for other in others:

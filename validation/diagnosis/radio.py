@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from statistics import median_high
 
 import numpy as np
@@ -18,8 +19,8 @@ from validation.evidence.beacons import GOOD_DELIVERY, USABLE_DELIVERY
 from validation.report import Finding, Link
 from validation.words import count, metres, percent
 
-CLEAR_DELIVERY = 0.97  # Where short links deliver this much, a loss on a long one is a sign of its length.
-BY_CHANCE = 0.01  # Failures must gather among the longest links more than they would this often by chance.
+LEAST_WEAK = 0.2  # The share of the planned links that must be weak to show a short range, if none is broken.
+BY_CHANCE = 0.025  # Failures must gather among the longest links more than they would this often by chance.
 
 
 def radio_suspects(case: Case, blamed: set[int]) -> list[Suspect]:
@@ -62,13 +63,17 @@ def _open_air_m(case: Case, links: Sequence[Link]) -> tuple[Floats, np.ndarray]:
     return np.hypot(*(case.xy[a] - case.xy[b]).T) / reach_m * asked.primary.radio_m, walls
 
 
-def _sorted_out(links: Sequence[Link], lengths_m: Floats) -> tuple[np.ndarray, np.ndarray]:
-    """The links that fail and those that succeed, for this channel. On a lossy one, many are neither."""
+def _sorted_out(links: Sequence[Link], lengths_m: Floats) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The links that fail, those that do not, and of these the ones that deliver as a typical short link does.
+
+    The shorter links show what the channel loses at any length, so a link fails only if it is clearly worse.
+    """
     up, planned = np.array([(link.state in ("good", "marginal"), link.planned) for link in links]).T
     shares = np.array([delivery(link) for link in links])
-    nearer = shares[up & (lengths_m <= np.median(lengths_m[up]))] if up.any() else np.zeros(1)
-    weak = shares < GOOD_DELIVERY if np.quantile(nearer, 0.25) >= CLEAR_DELIVERY else shares <= USABLE_DELIVERY
-    return planned & (weak | ~up), up & ~weak & (shares >= GOOD_DELIVERY * np.median(nearer))
+    shorter = shares[up & (lengths_m <= np.median(lengths_m[up]))] if up.any() else np.zeros(1)
+    poor, typical = GOOD_DELIVERY * np.quantile(shorter, [0.1, 0.5])
+    good = up & (shares >= poor) & (shares > USABLE_DELIVERY)
+    return planned & ~good, good, good & (shares >= typical)
 
 
 def _is_chance(edge: Edge, bad: int, good: int) -> bool:
@@ -81,24 +86,26 @@ def _is_chance(edge: Edge, bad: int, good: int) -> bool:
 def _short_range(case: Case, links: Sequence[Link]) -> Suspect | None:
     planned_m = case.prediction.plan.requirements.primary.radio_m
     lengths_m, walls = _open_air_m(case, links)
-    bad, good = _sorted_out(links, lengths_m)
+    bad, good, typical = _sorted_out(links, lengths_m)
     edge = find_edge(lengths_m[bad], lengths_m[good])
     if edge is None or 2 * edge.failures < bad.sum() or edge.failures < 2 * edge.successes:
         return None
     if (edge.proven or 0) >= planned_m or (edge.failures == 1 and good.any()):
         return None
     broken = any(_is_lost(link) or (link.planned and delivery(link) <= USABLE_DELIVERY) for link in links)
-    if not broken and edge.failures < max(3, sum(link.planned for link in links) / 4):
+    if not broken and edge.failures < LEAST_WEAK * sum(link.planned for link in links):
         return None
     # A small network has too few links for odds. There, it is enough that links are broken and none as long works.
     if (edge.successes or not broken) and _is_chance(edge, int(bad.sum()), int(good.sum())):
         return None
+    proven_m = lengths_m[typical & (lengths_m < edge.first_failure)]
+    edge = replace(edge, proven=float(proven_m.max()) if len(proven_m) else None)
     beyond = bad & (lengths_m >= edge.first_failure)
     failing = [link for link, counts in zip(links, beyond, strict=True) if counts]
     evidence = [
         f"{edge.failures} of {count(edge.failures + edge.successes, 'link')} of {metres(edge.first_failure)} or more "
         f"are down or marginal: {named(failing)}.",
-        f"Shorter links that work well: {int((good & (lengths_m < edge.first_failure)).sum())}"
+        f"Shorter links that work well: {len(proven_m)}"
         + (f", the longest of {metres(edge.proven)}." if edge.proven else ", so the true range is unmeasured."),
     ]
     if walls[beyond].all() and not walls[good].any():

@@ -73,14 +73,21 @@ def test_one_long_link_that_works_does_not_hide_a_short_range():
     assert (finding.kind, finding.radius_m) == ("radio", pytest.approx(0.9 * 22))
 
 
-@pytest.mark.parametrize(("short", "found"), [(0.96, []), (0.975, ["radio"])])
-def test_weak_long_links_are_a_sign_only_on_a_clear_channel(short, found):
-    assert kinds(lossy(range(16, 28), [short] * 8 + [0.8] * 4)) == found
+@pytest.mark.parametrize(
+    ("short", "long", "found"), [(1, 0.91, []), (1, 0.89, ["radio"]), (0.8, 0.73, []), (0.8, 0.71, ["radio"])]
+)
+def test_long_links_are_weak_if_they_deliver_a_tenth_less_than_the_short_ones(short, long, found):
+    assert kinds(lossy(range(16, 28), [short] * 8 + [long] * 4)) == found
 
 
-@pytest.mark.parametrize(("good", "found"), [(6, []), (7, ["radio"])])
-def test_and_only_if_chance_would_put_them_there_once_in_a_hundred(good, found):
-    assert kinds(lossy(range(16, 19 + good), [1] * good + [0.8] * 3)) == found
+@pytest.mark.parametrize(("good", "found"), [(7, []), (8, ["radio"])])
+def test_they_count_if_chance_would_put_them_there_once_in_forty(good, found):
+    assert kinds(lossy(range(16, 18 + good), [1] * good + [0.8] * 2)) == found
+
+
+@pytest.mark.parametrize(("good", "found"), [(8, ["radio"]), (9, [])])
+def test_and_if_they_are_a_fifth_of_all(good, found):
+    assert kinds(lossy(range(16, 18 + good), [1] * good + [0.8] * 2)) == found
 
 
 def test_groups_out_of_range_make_cells_but_the_range_is_the_cause():
