@@ -22,19 +22,28 @@ from validation.log.cues import CUE_S, CUES, SEQUENCES
 
 LAG_S, LAG_SIGMA_S = 0.9, 0.35  # From a cue to the middle of the sleeve's move.
 FIRST_LAG_S = 1.4  # The first cue has to reach the phone.
+MOVE_S = 0.5  # For which the drum is neither white nor black.
 SLIP = 0.01  # The chance that the surveyor gets one given cue wrong.
-SHADES = np.linspace(0, 1, 5)  # From black to white.
-GREY, WRONG = 0.15, 0.02  # The chance that a frame shows a shade between the two, or the opposite one.
-STEP_SIGMA = 0.13  # Of a change, as a share of the change from black to white.
-FAINTEST_LEVELS = 12.0  # A smaller change may well go unreported.
-CLUTTER = 0.2  # The chance that a place which changed in one frame, and is no drum, changes in another.
-SAME_PLACE_DEG = 0.3
-MOST_PLACES = 16
+SHADES = np.linspace(0, 1, 7)  # From black to white.
+GREY, WRONG = 0.1, 0.01  # The chance that a spoilt frame shows a shade between the two, or the opposite one.
+STEP_SIGMA, NOISE_LEVELS = 0.07, 2.0  # Of a change: as a share of that from black to white, and in grey levels.
+FAINTEST_DRUM_LEVELS = 16.0
+FAINTEST_STEP_LEVELS = 10.0  # A smaller change may well go unreported.
+LOST, LOST_IN_CROWD = 0.02, 0.2  # The chance that a larger one does.
+LEAST_CLUTTER = 0.03  # The chance that a place with no drum changes in a frame, however still its surroundings.
+STRAY = 0.5  # How much rarer other changes are at a drum, which hides what is behind it.
+SAME_PLACE_DEG, WIDEST_PLACE_DEG, AROUND_DEG = 0.25, 1.5, 1.5
+RESOLVED_DEG = 1.0
+PASSING = 0.3
+MOST_PLACES, FAINTEST_PLACE = 8, 1e-3  # The second is a share of the best place's weight.
 
 _ALL = (np.arange(2**CUES)[:, None] >> np.arange(CUES)[::-1]) & 1  # Indexed by the sequence, read as a binary number.
 _DRAWABLE = np.array([int(cues, 2) for cues in SEQUENCES])
 _SLIPS = _DRAWABLE[:, None] ^ (1 << np.arange(CUES))
-_STEPS = SHADES - SHADES[:, None]  # Indexed [from, to].
+# Traffic: a place keeps its darkest, middle or lightest shade, but for frames in which something passes.
+_PASSING = PASSING / len(SHADES) + (1 - PASSING) * np.eye(len(SHADES))[:, :: len(SHADES) // 2]
+_SIZES = np.r_[-SHADES[:0:-1], SHADES]
+_STEPS = len(SHADES) - 1 + np.subtract.outer(*[np.arange(len(SHADES))] * 2)  # Into the sizes, indexed [to, from].
 
 
 @dataclass(frozen=True)
@@ -52,7 +61,8 @@ class Footage:
 class Match(NamedTuple):
     odds: float
     bearing_deg: float = 0.0  # Of the place that followed the cues best,
-    changes: int = 0  # and the frames in which it changed. 0 if no place changed.
+    changes: int = 0  # and the frames in which it changed.
+    likeness: float = 0.0  # How much likelier the footage is with a drum that obeyed them, than with none.
 
 
 @dataclass(frozen=True)
@@ -68,7 +78,8 @@ class Places:
             return Match(1.0)
         drawn = self.fits[:, SEQUENCES.index(cues)]
         best = int(np.argmax(drawn))
-        return Match(float(drawn.sum() / self.fits.sum(axis=0).mean()), self.bearings_deg[best], self.changes[best])
+        odds = float(drawn.sum() / self.fits.sum(axis=0).mean())
+        return Match(odds, self.bearings_deg[best], self.changes[best], float(drawn.sum()))
 
 
 def find_places(footage: Footage, size_deg: float, plausible: Callable[[Floats], Floats]) -> Places:
@@ -76,48 +87,63 @@ def find_places(footage: Footage, size_deg: float, plausible: Callable[[Floats],
     if not len(footage.spots):
         return Places(np.zeros((0, len(SEQUENCES))), [], [])
     bearings = footage.spots["bearing"].astype(float)
-    pairs = _neighbours(footage.spots, max(SAME_PLACE_DEG, size_deg - SAME_PLACE_DEG))
+    within_deg = min(max(SAME_PLACE_DEG, size_deg - SAME_PLACE_DEG), WIDEST_PLACE_DEG)
+    pairs, around = _neighbours(footage.spots, within_deg)
     traces, weights = _traces(footage, pairs), plausible(bearings)
-    steps = _step_odds(traces, np.abs(footage.spots["levels"]).clip(1), footage)
-    places = _best_apart(weights * _follow(steps, np.full((1, len(footage.times_s)), 0.5))[:, 0], pairs)
-    fits = weights[places, None] * _follow(steps[places], _ALL @ _shown(footage).T + _unknown(footage))
-    turns = [np.median(turn_deg(bearings[pairs[1][pairs[0] == place]] - bearings[place])) for place in places]
+    clutter = np.minimum(LEAST_CLUTTER + around / len(footage.times_s), 0.5)
+    full_levels = np.abs(footage.spots["levels"]).clip(FAINTEST_DRUM_LEVELS)
+    steps = _step_odds(traces, full_levels, clutter, min(size_deg / RESOLVED_DEG, 1) ** 2 / 2, footage)
+    shades = _shades(footage)
+    anyhow = _follow(steps, np.dstack([shades.mean(axis=2), np.broadcast_to(_PASSING, (len(shades), *_PASSING.shape))]))
+    weights = weights / (1 + anyhow[:, 1:].mean(axis=1))
+    places = _best_apart(weights * anyhow[:, 0], pairs)
+    fits = weights[places, None] * _follow(steps[places], shades)
+    turns = turn_deg(bearings[pairs[1]] - bearings[pairs[0]])
+    middles = bearings + np.bincount(pairs[0], turns) / np.bincount(pairs[0])
     return Places(
         fits[:, _DRAWABLE] + SLIP * fits[:, _SLIPS].sum(axis=2),
-        ((bearings[places] + turns) % 360).tolist(),
+        (middles[places] % 360).tolist(),
         np.count_nonzero(traces[places], axis=1).tolist(),
     )
 
 
 def best_case(footage: Footage, cues: str) -> tuple[float, float]:
     """About the odds and the changes that a drum in plain view would have given, in frames taken at these times."""
-    white = _ALL[_DRAWABLE] @ _shown(footage).T + _unknown(footage)
-    own = white[SEQUENCES.index(cues)]
-    fits = (white * own + (1 - white) * (1 - own)).prod(axis=1)
-    changes = np.abs(np.diff(own))[footage.compared[1:]].sum()
+    white = _white(footage)[:, _DRAWABLE]
+    own = white[:, [SEQUENCES.index(cues)]]
+    fits = (white * own + (1 - white) * (1 - own)).prod(axis=0)
+    changes = np.abs(np.diff(own[:, 0]))[footage.compared[1:]].sum()
     return float(fits[SEQUENCES.index(cues)] / fits.mean()), float(changes)
 
 
-def _obeyed(footage: Footage) -> Floats:
+def _obeyed(footage: Footage, later_s: float = 0.0) -> Floats:
     """The chance that each cue has been carried out by each frame, indexed [frame, cue]."""
     due_s = CUE_S * np.arange(CUES) + np.r_[FIRST_LAG_S, np.full(CUES - 1, LAG_S)]
-    return ndtr((footage.times_s[:, None] - due_s) / np.hypot(LAG_SIGMA_S, footage.error_s / 2))
+    return ndtr((footage.times_s[:, None] + later_s - due_s) / np.hypot(LAG_SIGMA_S, footage.error_s / 2))
 
 
-def _shown(footage: Footage) -> Floats:
-    return -np.diff(_obeyed(footage), append=0)
+def _white(footage: Footage) -> Floats:
+    """The chance that the drum is more white than black, indexed [frame, sequence]. At first it may be either."""
+    obeyed = _obeyed(footage)
+    return -np.diff(obeyed, append=0) @ _ALL.T + (1 - obeyed[:, :1]) / 2
 
 
-def _unknown(footage: Footage) -> Floats:
-    """Before the first cue is carried out, the drum is as likely white as black."""
-    return (1 - _obeyed(footage)[:, 0]) / 2
+def _shades(footage: Footage) -> Floats:
+    """The chance of each shade, indexed [frame, shade, sequence]."""
+    moving = (_obeyed(footage, MOVE_S / 2) - _obeyed(footage, -MOVE_S / 2)) @ np.abs(np.diff(_ALL, prepend=0.5)).T
+    grey, white = GREY + (1 - GREY) * moving, WRONG + (1 - 2 * WRONG) * _white(footage)
+    greys = len(SHADES) - 2
+    return np.stack([(1 - grey) * (1 - white), *[grey / greys] * greys, (1 - grey) * white], axis=1)
 
 
-def _neighbours(spots: np.ndarray, within_deg: float) -> np.ndarray:
-    """Two rows: each spot, and each that lies at the same place, itself included."""
+def _neighbours(spots: np.ndarray, within_deg: float) -> tuple[np.ndarray, Floats]:
+    """Two rows: each spot, and each at the same place, itself included. And the spots to such a place, round each."""
     points = np.column_stack([spots["bearing"].astype(float) % 360, spots["elevation"] + 90.0])
-    pairs = cKDTree(points, boxsize=360).query_pairs(within_deg + 1e-3, p=np.inf, output_type="ndarray").T
-    return np.hstack([pairs, pairs[::-1], np.tile(np.arange(len(spots)), (2, 1))])
+    tree, wide_deg = cKDTree(points, boxsize=360), within_deg + AROUND_DEG
+    pairs = tree.query_pairs(within_deg, p=np.inf, output_type="ndarray").T
+    pairs = np.hstack([pairs, pairs[::-1], np.tile(np.arange(len(spots)), (2, 1))])
+    around = tree.query_ball_point(points, wide_deg, p=np.inf, return_length=True) - np.bincount(pairs[0])
+    return pairs, around * within_deg**2 / (wide_deg**2 - within_deg**2)
 
 
 def _traces(footage: Footage, pairs: np.ndarray) -> Floats:
@@ -129,37 +155,36 @@ def _traces(footage: Footage, pairs: np.ndarray) -> Floats:
     return traces
 
 
-def _step_odds(traces: Floats, full_levels: Floats, footage: Footage) -> Floats:
-    """How much likelier each change is from a drum than from clutter, indexed [spot, frame, shade before, shade].
+def _step_odds(traces: Floats, full_levels: Floats, clutter: Floats, resolved: float, footage: Footage) -> Floats:
+    """How much likelier each change is from a drum than from clutter, indexed [spot, frame, size of step].
 
-    Each spot is tried as a whole change from black to white.
+    Each spot is tried as a whole change from black to white. A near drum is `resolved` with that chance: a part of
+    the sleeve's way then changes a part of the drum, by up to the whole amount.
     """
-    sizes = np.unique(_STEPS)
-    seen, full = (traces / full_levels[:, None])[..., None], full_levels[:, None, None]
-    bell = np.exp(-(((seen - sizes) / STEP_SIGMA) ** 2) / 2) / (STEP_SIGMA * np.sqrt(2 * np.pi))
-    lost = np.where(footage.crowded, 0.25, 0.04)[:, None]
-    silent = np.where(np.abs(sizes) * full < FAINTEST_LEVELS, 0.9, lost)
-    stray = 0.05 / 2  # Something else passes, with any change from -1 to 1.
-    odds = np.where(seen == 0, silent / (1 - CLUTTER), ((0.95 - silent) * bell + stray) / (CLUTTER / 2))
+    seen, full, clutter = (traces / full_levels[:, None])[..., None], full_levels[:, None, None], clutter[:, None, None]
+    sigma = np.hypot(STEP_SIGMA, NOISE_LEVELS / full)
+    bell = np.exp(-(((seen - _SIZES) / sigma) ** 2) / 2) / (sigma * np.sqrt(2 * np.pi))
+    larger = (seen * _SIZES > _SIZES**2) & (np.abs(seen) < 1.1)
+    bell = np.where(np.abs(_SIZES) < 1, (1 - resolved) * bell + resolved * larger / (1.1 - np.abs(_SIZES)), bell)
+    lost = np.where(footage.crowded, LOST_IN_CROWD, LOST)[:, None]
+    silent = np.where(np.abs(_SIZES) * full < FAINTEST_STEP_LEVELS, 1.0, lost)
+    odds = np.where(seen == 0, silent, (1 - silent) * bell / (clutter / 2) + STRAY)
     odds[:, ~footage.compared] = 1
-    return odds.astype(np.float32)[..., np.searchsorted(sizes, _STEPS)]
+    return odds
 
 
-def _follow(steps: Floats, white: Floats) -> Floats:
-    """The forward algorithm over the shades. `white` is indexed [sequence, frame], and the result [spot, sequence]."""
-    white = WRONG + (1 - 2 * WRONG) * white.T
-    shades = np.full((len(white), len(SHADES), white.shape[1]), GREY / (len(SHADES) - 2))
-    shades[:, 0], shades[:, -1] = (1 - GREY) * (1 - white), (1 - GREY) * white
+def _follow(steps: Floats, shades: Floats) -> Floats:
+    """The forward algorithm over the shades, indexed [spot, sequence]."""
     paths = shades[0]
     for frame in range(1, len(shades)):
-        paths = (steps[:, frame].transpose(0, 2, 1) @ paths) * shades[frame]
+        paths = (steps[:, frame, _STEPS] @ paths) * shades[frame]
     return paths.sum(axis=1)
 
 
 def _best_apart(scores: Floats, pairs: np.ndarray) -> np.ndarray:
     """The best spot of each of the best places."""
     left, chosen = scores.copy(), list[int]()
-    while len(chosen) < MOST_PLACES and left.max() > 0:
+    while len(chosen) < MOST_PLACES and left.max() > FAINTEST_PLACE * scores.max():
         chosen.append(int(np.argmax(left)))
         left[pairs[1][pairs[0] == chosen[-1]]] = 0
     return np.array(chosen)
