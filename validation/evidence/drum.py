@@ -24,7 +24,7 @@ from validation.evidence.visits import Visit
 from validation.log.cues import DRUM_M, VISIT_S
 
 KEPT = 0.05  # The share of its odds that a camera keeps from a visit in which it saw something else.
-NEARLY_ODDS = 0.25  # Under this, nothing in view was anything like the drum.
+LEAST_LIKENESS = 0.1  # Under this, nothing in view was anything like the drum.
 TELLING_ODDS, TELLING_CHANGES = 8.0, 1.5  # A miss needs frames in which a drum would have shown this much.
 CROWDED_SHARE = 0.5  # Of a visit's frames. In a busier view the drum may have gone unreported.
 BYSTANDER_ODDS, BYSTANDER_CHANGES, BYSTANDER_RADII = 50.0, 4, 1.5
@@ -56,6 +56,11 @@ def counted(odds: Floats, need: int, chance: float) -> np.ndarray:
     return counts
 
 
+def in_doubt(found: Match, again: bool) -> bool:
+    """Whether the camera may have seen the drum. A miss costs far more than a redo, so at first any likeness will do."""
+    return found.likeness >= LEAST_LIKENESS and not (again and found.odds < 1)
+
+
 def drum_looks(evidence: Evidence, visits: Sequence[Visit]) -> Iterator[Look]:
     """Each visit is weighed by those before it alone, so that its own cues never choose where to look."""
     if any(visit.cues for visit in visits):
@@ -76,6 +81,7 @@ class _Walk:
         self._known = _matches.setdefault(evidence, {})
         self._odds: defaultdict[tuple[str, int], float] = defaultdict(lambda: 1.0)
         self._turns: defaultdict[int, list[Turn]] = defaultdict(list)
+        self._visited: set[str] = set()
         self._misses = np.zeros(len(self._xy), int)  # Since each camera last saw the drum.
 
     def looks(self, number: int, visit: Visit, planned: list[int]) -> Iterator[Look]:
@@ -86,10 +92,14 @@ class _Walk:
         during = self._changes[first:last]
         during = during[during["time"] - during["gap"] >= visit.start_s]
         yield from self._planned(number, visit, {node: during[during["node"] == node] for node in planned})
+        yield from self._bystanders(number, visit, planned, during)
+
+    def _bystanders(self, number: int, visit: Visit, planned: list[int], during: np.ndarray) -> Iterator[Look]:
+        """Cameras that have yet to see the drum, or have missed it, may stand or point otherwise than planned."""
         near = np.hypot(*(self._xy - (visit.x, visit.y)).T) <= BYSTANDER_RADII * self._prediction.sense_m
         busy = np.bincount(during["node"].astype(int), during["spots"] > 0, len(near)) >= BYSTANDER_CHANGES
         for node in np.flatnonzero((near | (self._misses > 1)) & busy & self._prediction.is_camera).tolist():
-            if node not in planned:
+            if node not in planned and (self._misses[node] or not self._turns[node]):
                 rows = during[during["node"] == node]
                 found = self._match(visit, node, rows)
                 if found.odds >= BYSTANDER_ODDS and found.changes >= BYSTANDER_CHANGES:
@@ -98,13 +108,15 @@ class _Walk:
 
     def _planned(self, number: int, visit: Visit, changes: dict[int, np.ndarray]) -> Iterator[Look]:
         matches = {node: self._match(visit, node, rows) for node, rows in changes.items()}
+        again = visit.checkpoint in self._visited
+        self._visited.add(visit.checkpoint)
         for node, found in matches.items():
             self._odds[visit.checkpoint, node] *= KEPT + (1 - KEPT) * found.odds
         odds = np.array([self._odds[visit.checkpoint, node] for node in changes])
         counts = counted(odds, self._evidence.survey.checkpoints[visit.checkpoint].need, self._chance).tolist()
         for (node, rows), found, enough in zip(changes.items(), matches.values(), counts, strict=True):
-            if found.changes and found.odds >= NEARLY_ODDS:
-                enough &= found.odds > 1
+            enough &= found.odds > 1
+            if enough or in_doubt(found, again):
                 if enough:
                     self._remember(visit, node, found)
                 yield Look(number, node, len(rows) + 1, found.bearing_deg, enough)

@@ -1,9 +1,9 @@
 """How strongly one camera's changes during one visit follow that visit's cues.
 
-Every place that changed gets a weight for every sequence of cues: how well a drum that obeyed it would explain the
-place. The odds are the weight of the sequence that was drawn, over the mean weight of all. A camera that cannot see the
-drum reports the same whatever was drawn, so its odds average 1 and reach N at most once in N times. That holds for any
-clutter and any weights. The constants here only decide how often a true drum gets high odds.
+Each place that changed gets a fit for every sequence of cues: how well a drum that obeyed it would explain the place.
+Its odds are the fit of the sequence that was drawn over the mean fit, and the camera's are a weighted mean of those. A
+camera that cannot see the drum reports the same whatever was drawn, so its odds average 1, and reach N at most once in
+N times. That holds for any clutter. The constants here only decide how often a true drum gets high odds.
 """
 
 from __future__ import annotations
@@ -20,22 +20,26 @@ from planner.support.shapes import Floats
 from validation.evidence.bearings import turn_deg
 from validation.log.cues import CUE_S, CUES, SEQUENCES
 
-LAG_S, LAG_SIGMA_S = 0.9, 0.35  # From a cue to the middle of the sleeve's move.
+LAG_S, LAG_SIGMA_S = 0.9, 0.3  # From a cue to the middle of the sleeve's move.
 FIRST_LAG_S = 1.4  # The first cue has to reach the phone.
 MOVE_S = 0.5  # For which the drum is neither white nor black.
 SLIP = 0.01  # The chance that the surveyor gets one given cue wrong.
 SHADES = np.linspace(0, 1, 7)  # From black to white.
-GREY, WRONG = 0.1, 0.01  # The chance that a spoilt frame shows a shade between the two, or the opposite one.
+GREY, WRONG = 0.15, 0.005  # The chance that a spoilt frame shows a shade between the two, or the opposite one.
 STEP_SIGMA, NOISE_LEVELS = 0.07, 2.0  # Of a change: as a share of that from black to white, and in grey levels.
 FAINTEST_DRUM_LEVELS = 16.0
 FAINTEST_STEP_LEVELS = 10.0  # A smaller change may well go unreported.
 LOST, LOST_IN_CROWD = 0.02, 0.2  # The chance that a larger one does.
-LEAST_CLUTTER = 0.03  # The chance that a place with no drum changes in a frame, however still its surroundings.
+LEAST_CLUTTER = 0.02  # The chance that a place with no drum changes in a frame, however still its surroundings.
 STRAY = 0.5  # How much rarer other changes are at a drum, which hides what is behind it.
-SAME_PLACE_DEG, WIDEST_PLACE_DEG, AROUND_DEG = 0.25, 1.5, 1.5
-RESOLVED_DEG = 1.0
-PASSING = 0.3
-MOST_PLACES, FAINTEST_PLACE = 8, 1e-3  # The second is a share of the best place's weight.
+PASSING, PASSING_POWER = (
+    0.3,
+    0.3,
+)  # The share of frames in which traffic hides a place; how much that counts against it.
+TEMPER = 0.4  # A power under 1 keeps someone who paces on one spot from taking all the weight.
+PLACE_DEG, PLACE_WIDTHS = (0.25, 20.0), 0.9  # How far the spots of one drum may lie apart.
+AROUND_DEG, RESOLVED_DEG = 1.5, 1.0
+MOST_PLACES, FAINTEST_PLACE = 8, 0.02  # The second is a share of the best place's weight.
 
 _ALL = (np.arange(2**CUES)[:, None] >> np.arange(CUES)[::-1]) & 1  # Indexed by the sequence, read as a binary number.
 _DRAWABLE = np.array([int(cues, 2) for cues in SEQUENCES])
@@ -60,49 +64,50 @@ class Footage:
 
 class Match(NamedTuple):
     odds: float
-    bearing_deg: float = 0.0  # Of the place that followed the cues best,
+    likeness: float = 0.0  # How much better a drum that obeyed the cues explains some place than traffic does.
+    bearing_deg: float = 0.0  # Of the place that gave most of the odds,
     changes: int = 0  # and the frames in which it changed.
-    likeness: float = 0.0  # How much likelier the footage is with a drum that obeyed them, than with none.
 
 
 @dataclass(frozen=True)
 class Places:
     """Those that look most like a drum. They are chosen and weighed with no knowledge of the cues."""
 
-    fits: Floats  # Indexed [place, sequence].
+    odds: Floats  # Indexed [place, sequence]. The sums over the places average 1.
+    likeness: Floats
     bearings_deg: list[float]
     changes: list[int]
 
     def match(self, cues: str) -> Match:
         if not self.changes:
             return Match(1.0)
-        drawn = self.fits[:, SEQUENCES.index(cues)]
-        best = int(np.argmax(drawn))
-        odds = float(drawn.sum() / self.fits.sum(axis=0).mean())
-        return Match(odds, self.bearings_deg[best], self.changes[best], float(drawn.sum()))
+        odds, likeness = (each[:, SEQUENCES.index(cues)] for each in (self.odds, self.likeness))
+        best = int(np.argmax(odds))
+        return Match(float(odds.sum()), float(likeness.max()), self.bearings_deg[best], self.changes[best])
 
 
 def find_places(footage: Footage, size_deg: float, plausible: Callable[[Floats], Floats]) -> Places:
     """`size_deg` is how wide the drum should look. `plausible` weighs bearings, and must owe nothing to the cues."""
     if not len(footage.spots):
-        return Places(np.zeros((0, len(SEQUENCES))), [], [])
-    bearings = footage.spots["bearing"].astype(float)
-    within_deg = min(max(SAME_PLACE_DEG, size_deg - SAME_PLACE_DEG), WIDEST_PLACE_DEG)
-    pairs, around = _neighbours(footage.spots, within_deg)
+        return Places(np.zeros(0), np.zeros(0), [], [])
+    bearings, shades = footage.spots["bearing"].astype(float), _shades(footage)
+    pairs, around = _neighbours(footage.spots, float(np.clip(PLACE_WIDTHS * size_deg, *PLACE_DEG)))
     traces, weights = _traces(footage, pairs), plausible(bearings)
     clutter = np.minimum(LEAST_CLUTTER + around / len(footage.times_s), 0.5)
     full_levels = np.abs(footage.spots["levels"]).clip(FAINTEST_DRUM_LEVELS)
     steps = _step_odds(traces, full_levels, clutter, min(size_deg / RESOLVED_DEG, 1) ** 2 / 2, footage)
-    shades = _shades(footage)
-    anyhow = _follow(steps, np.dstack([shades.mean(axis=2), np.broadcast_to(_PASSING, (len(shades), *_PASSING.shape))]))
-    weights = weights / (1 + anyhow[:, 1:].mean(axis=1))
-    places = _best_apart(weights * anyhow[:, 0], pairs)
-    fits = weights[places, None] * _follow(steps[places], shades)
-    turns = turn_deg(bearings[pairs[1]] - bearings[pairs[0]])
-    middles = bearings + np.bincount(pairs[0], turns) / np.bincount(pairs[0])
+    anyhow = _follow(steps, np.dstack([shades.mean(axis=2), np.tile(_PASSING, (len(shades), 1, 1))]))
+    traffic = 1 + anyhow[:, 1:].mean(axis=1)
+    places = _best_apart(weights * (anyhow[:, 0] / traffic**PASSING_POWER) ** TEMPER, pairs)
+    fits = _follow(steps[places], shades)
+    fits = fits[:, _DRAWABLE] + SLIP * fits[:, _SLIPS].sum(axis=2)
+    means = fits.mean(axis=1)
+    shares = weights[places] * (means / traffic[places] ** PASSING_POWER) ** TEMPER
+    turns = np.bincount(pairs[0], turn_deg(bearings[pairs[1]] - bearings[pairs[0]])) / np.bincount(pairs[0])
     return Places(
-        fits[:, _DRAWABLE] + SLIP * fits[:, _SLIPS].sum(axis=2),
-        (middles[places] % 360).tolist(),
+        fits * (shares / shares.sum() / means)[:, None],
+        fits * (weights / traffic)[places, None],
+        ((bearings + turns)[places] % 360).tolist(),
         np.count_nonzero(traces[places], axis=1).tolist(),
     )
 
