@@ -56,6 +56,7 @@ def test_a_sound_fleet_passes_and_a_cut_is_named(cli, lab):
     assert report.network.cut_links == (("n3", "n4"),)
 
     # The user walks over with the laptop and fetches what the far side could not send.
+    bed.stop_collecting()
     bed.plug_in("n4")
     bed.plug_in("n5")
     assert all(node["stored"] > 0 for node in bed.laptop.fieldnet("pull", "run", "n4", "n5")["nodes"])

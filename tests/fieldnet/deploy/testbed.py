@@ -185,4 +185,9 @@ class Bed(Air):
     def collect(self, run):
         """Start `fieldnet collect`, which ends with the laptop."""
         command = self.laptop.command("collect", "-o", run, "-i", "inventory.toml")
-        self.laptop.start(*command, log=self.lab.desk / "collect.log", folder=self.lab.desk)
+        noted = ["sh", "-c", 'echo $$ > /run/collect.pid; exec "$@"', "sh", *command]
+        self._collector = self.laptop.start(*noted, log=self.lab.desk / "collect.log", folder=self.lab.desk)
+
+    def stop_collecting(self):
+        self.laptop.sh("kill $(cat /run/collect.pid)")
+        self._collector.wait()
