@@ -67,6 +67,8 @@ def _camera(_: NodeConfig, report: dict[str, Any]) -> Check:
         return Check("camera", False, *doubt.split(". ", 1))
     markers = ", ".join(map(str, report["markers"] or []))
     detail = f"sees marker {markers}" if markers else "takes frames"
+    if rate := report.get("frames_per_s"):
+        detail += f"; {rate:.2g} frames/s"
     if report["circle_px"]:
         detail += f"; circle_px = {report['circle_px']}"
     return Check("camera", True, detail)

@@ -53,8 +53,9 @@ def close_up(strip: Strip, corners: np.ndarray, width_px: int, height_px: int) -
     """A strip of that size round a box in another."""
     east, north, up = strip.rays(*corners.mean(axis=0))
     bearing_deg, pitch_deg = np.degrees([math.atan2(east, north), math.atan2(up, math.hypot(east, north))]).tolist()
-    tall = max(np.ptp(corners[:, 1]), 1) / (strip.squash * strip.px_per_rad)
-    return Strip(strip.lens, bearing_deg, 0, width_px, height_px, CLOSE_UP * height_px / tall, pitch_deg)
+    wide, tall = np.maximum(np.ptp(corners, axis=0), 1) / (1, strip.squash) / strip.px_per_rad
+    scale = min(CLOSE_UP * height_px / tall, width_px / wide)
+    return Strip(strip.lens, bearing_deg, 0, width_px, height_px, float(scale), pitch_deg)
 
 
 class Memory:

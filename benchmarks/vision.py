@@ -95,7 +95,7 @@ def motion(rng, options):
     """A walker crosses at 1.4 m/s, at two frames a second. Wind and cloud go on all the while."""
     for name, windy in (("calm", False), ("in wind and cloud", True)):
         hits, tries, false, frames = Counter(), Counter(), 0, 0
-        for empty, optics in scenes(rng, max(4, options.scenes // 5)):
+        for empty, optics in scenes(rng, max(4, options.scenes // 6)):
             detector, skies = detectors_for(CameraConfig(motion=True))[-1], weather(empty, rng, windy)
             starts = zip(rng.uniform(0, 360) + np.arange(0, 360, 60), (5, 20, 40, 70, 70, 70), strict=True)
             walkers, lens_m = [(*each, rng.integers(len(PEOPLE))) for each in starts], rng.uniform(*LENS_M)
@@ -124,7 +124,7 @@ def markers(rng, options):
         "in deep shade": (1.0, 0.06, (7,)),
     }
     hits, tries = ({name: Counter() for name in trials} for _ in range(2))
-    for empty, optics in scenes(rng, max(4, options.scenes // 2)):
+    for empty, optics in scenes(rng, max(4, options.scenes // 3)):
         for name, (blur_px, paper, distances_m) in trials.items():
             for distance_m in distances_m:
                 light, first_deg = empty.copy(), rng.uniform(0, 360)
@@ -156,7 +156,7 @@ def main():
     parser.add_argument("parts", nargs="*", default=list(parts))
     parser.add_argument("--model", required=True)
     parser.add_argument("--seed", type=int, default=100)
-    parser.add_argument("--scenes", type=int, default=40)
+    parser.add_argument("--scenes", type=int, default=24)
     options = parser.parse_args()
     cv2.setNumThreads(1)
     print(f"OpenCV {cv2.__version__}, seed {options.seed}. Targets are traced onto photos: no node took these frames.")

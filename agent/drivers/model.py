@@ -94,18 +94,17 @@ class ModelDetector:
         return [due[first : first + size] for first in range(0, len(due), size)]
 
     def _look_closer(self, network: Network, view: View, finds: list[Find]) -> None:
-        """Scores the likeliest of the unsure, upright finds anew. Those that repeat one of them lose their own."""
+        """Scores the likeliest of the unsure finds anew. Those that repeat one of them lose their own."""
         rows, columns = CLOSE_UPS
         size = network.width_px // columns, network.height_px // rows
         sure = [each for each in finds if each.score >= UNSURE[1]]
         chosen: list[tuple[Find, Strip]] = []
         for each in sorted(finds, key=lambda each: -each.score):
-            width, height = np.ptp(each.box, axis=0)
             if each.strip is None or each in sure or any(each.is_same(other) for other in sure):
                 continue
             if any(each.is_same(other) for other, _ in chosen):
                 each.score = 0
-            elif width < height and len(chosen) < 2 * rows * columns:
+            elif len(chosen) < 2 * rows * columns:
                 chosen.append((each, close_up(each.strip, each.box, *size)))
         pictures = [view.cut(strip, True) for _, strip in chosen]
         first, second = pictures[: rows * columns], pictures[rows * columns :]
