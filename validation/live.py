@@ -12,10 +12,13 @@ from validation.analysis import Analysis
 from validation.checks.nodes import remarks
 from validation.evidence.period import DEFAULT_SPAN_S
 from validation.evidence.tables import start_evidence
+from validation.locate import Location, locate_latest
 from validation.log.events import Survey
 from validation.log.runlog import RunLog
 from validation.report import Coverage, Link, Look, Report, Stop
 from validation.validate import input_hashes
+
+PEOPLE_S = 20.0
 
 
 @dataclass(frozen=True)
@@ -92,6 +95,12 @@ class LiveRun:
             )
             for node, diary in zip(self.plan.nodes, self.evidence.diaries, strict=True)
         )
+
+    def people(self, now_s: float) -> tuple[Location, ...]:
+        """Where they were last located, if that was in the past `PEOPLE_S`."""
+        if "person" not in self.evidence.labels:
+            return ()
+        return locate_latest(self.evidence, self._analysis.poses, "person", now_s - PEOPLE_S)
 
     def links(self) -> tuple[Link, ...]:
         return self._analysis.network.links

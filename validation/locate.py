@@ -20,6 +20,7 @@ from validation.evidence.tables import Evidence, read_evidence
 
 FORMAT = "fieldnet-locations/1"
 REACH = 1.5  # Times the sensing radius: the farthest that a camera is believed to see a thing.
+LATEST_WINDOW_S = 3.0  # Longer than a report's, since the latest reports are still coming in.
 MOST_RAYS = 60  # Of one label in one window. A crowd cannot be told apart by bearings.
 
 
@@ -66,6 +67,17 @@ def locate(run: str | Path, *, window_s: float = 2.0, label: str | None = None) 
             found += [locator.describe(time_s, name, *each) for each in method(rows[part])]
     found.sort(key=lambda each: (each.time_s, each.label))
     return Locations(evidence.simulated, tuple(found), locator.unlocated)
+
+
+def locate_latest(evidence: Evidence, poses: Sequence[Pose], label: str, since_s: float) -> tuple[Location, ...]:
+    """The things of that label at the latest moment since then at which any could be located."""
+    rows = evidence.things.rows
+    rows = rows[(rows["label"] == evidence.labels.get(label, -1)) & (rows["end"] >= since_s) & (rows["frames"] > 0)]
+    middles_s, locator = (rows["start"] + rows["end"]) / 2, _Locator(evidence, poses)
+    for part in _windows(-middles_s, LATEST_WINDOW_S):
+        if found := list(locator.things(rows[part])):
+            return tuple(locator.describe(float(middles_s[part].max()), label, *each) for each in found)
+    return ()
 
 
 def _windows(times_s: np.ndarray, window_s: float) -> Iterator[np.ndarray]:

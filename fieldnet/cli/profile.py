@@ -96,13 +96,14 @@ def camera(
     sim: Sim = None,
     seed: SeedOption = 0,
     as_json: JsonFlag = False,
+    person: Annotated[bool, typer.Option("--person", help="Be the target yourself, for the node's model.")] = False,
 ) -> None:
-    """Carry a marker around a camera, and get the safe sensing radius."""
+    """Walk around a camera, and get the safe sensing radius."""
     from validation.calibrate.camera import calibrate_camera
     from validation.calibrate.sources import load_profile
 
     setup = {"kind": "camera", "environment": environment and environment.value, "fixed": node, "carried": carried}
-    marking = {"marker": marker, "marker_m": side, "fov_deg": fov}
+    marking = {"marker": marker, "marker_m": side, "fov_deg": fov, "person": person or None}
     where = _where(sim, seed, broker, listen, secrets, inventory, deploy)
     _walk(output, setup | marking, where, script, mission, share=detection, spots=spots, samples=samples, start_m=start)
     found = calibrate_camera(load_profile(output, "camera"), detection)

@@ -31,6 +31,7 @@ channel = 6
 # gps = false                  # If the Pis have no GPS receivers.
 
 [agent.camera]
+# model = "yolox_nano.onnx"    # To see people. `fieldnet model fetch` gets it, and deploy sends it.
 # lens = "mirror"              # Without it: a fisheye that faces up, or the plan's directional camera.
 # source = "/dev/video0"       # A USB camera in place of the Pi's.
 

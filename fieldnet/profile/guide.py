@@ -15,7 +15,7 @@ from validation.calibrate.radius import check_share
 from validation.calibrate.steps import DROP, MAX_STEPS, SETUP, STEP, Setup, Step, Tally, WalkLog
 from validation.log.runlog import RunLog
 
-SAMPLES = {"radio": 40, "camera": 8}  # At each spot: beacons each way, or frames.
+SAMPLES = {"radio": 40, "camera": 8}  # At each spot: beacons each way, or frames; for a person, reports.
 START_M = {"radio": 5.0, "camera": 1.0}
 LOOK_EVERY_S = 0.5
 GPS_SETTLES_S = 5.0  # A node needs a few fixes to notice that it was moved.
@@ -106,7 +106,8 @@ class Guide:
     def _directions(self, place: Place) -> str:
         setup, number = self._setup, len(self._walk.steps) + 1
         if setup.kind == "camera":
-            what = f"Hold marker {setup.marker} {place.distance_m:g} m from {setup.fixed}, facing it, "
+            what = "Stand" if setup.person else f"Hold marker {setup.marker}"
+            what += f" {place.distance_m:g} m from {setup.fixed}, facing it, "
             what += f"{place.bearing_deg:g}° clockwise from its front."
         else:
             what = f"Take {setup.carried} to {place.distance_m:g} m from {setup.fixed}, somewhere you have not stood."
@@ -142,6 +143,9 @@ class Guide:
             walls=place.walls if self._setup.kind == "radio" else 0,
         )
         step = self._listen(self._by_gps(step) if command.by_gps else step)
+        if self._setup.person and self._walk.lacks_model(self._setup.fixed):
+            advice = "Run `fieldnet model fetch`, set model in the inventory and deploy; `fieldnet doctor` checks it"
+            raise FieldnetError(f"{self._setup.fixed} has no working person detector", advice)
         self._record(STEP, step.model_dump(mode="json"))
         self._again = None
         self._say(f"  Step {step.number} at {step.distance_m:g} m is saved.")

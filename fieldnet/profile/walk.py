@@ -19,7 +19,7 @@ from validation.calibrate.steps import Setup, WalkLog
 from validation.log.runlog import RunLog, log_path
 
 PRINTABLE_M = (0.03, 0.4)  # The sides of markers that are worth printing on A4.
-_FLAGS = {"fixed": "--node", "marker": "--marker", "marker_m": "--side", "fov_deg": "--fov"}
+_FLAGS = {"fixed": "--node", "marker": "--marker", "marker_m": "--side", "fov_deg": "--fov", "person": "--person"}
 
 
 def walk_profile(
@@ -69,6 +69,10 @@ def _print_marker(path: Path, marker_id: int, side_m: float, say: Callable[[str]
 
 def _settle(log: RunLog | None, given: dict[str, Any], where: Field | Simulation) -> Setup:
     simulated = isinstance(where, Simulation)
+    if given.get("person") and simulated:
+        raise InputError("the simulator shows no people to a model", "Leave out --sim or --person")
+    if given.get("person") and given.keys() & {"marker", "marker_m"}:
+        raise InputError("a walk with --person uses no marker", "Leave out --side and --marker")
     if isinstance(where, Simulation) and given["kind"] == "camera":
         if "marker_m" in given:
             raise InputError("the simulator sizes its own marker", "Leave out --side")
@@ -85,7 +89,7 @@ def _settle(log: RunLog | None, given: dict[str, Any], where: Field | Simulation
     radio = given["kind"] == "radio"
     if simulated:
         given = {"fixed": "a", "carried": "b" if radio else None} | given
-    for key in ("environment", "fixed", "carried" if radio else "marker_m"):
+    for key in ("environment", "fixed", "carried" if radio else "person" if given.get("person") else "marker_m"):
         if key not in given:
             raise InputError(f"a new walk needs {_FLAGS.get(key, f'--{key}')}", "See --help")
     if given["fixed"] == given.get("carried"):

@@ -16,6 +16,7 @@ from fieldnet.survey.route_files import way_layer
 from fieldnet.survey.session import PATIENCE_S, Surveyor
 from planner.support.schema import Model
 from validation.live import NodeStatus
+from validation.locate import Location
 from validation.render.drawing import Frame, Layer, Map, Pin, node_key, stop_key
 from validation.render.layers import links_layer, planned_places, stops_layer, zones_layer
 from validation.render.tables import Column, Row, Table
@@ -106,6 +107,7 @@ class Board:
         fleet, links, stops, coverage = live.fleet(now_s), live.links(), live.stops(), live.coverage()
         here = surveyor.carried_at()
         step = (surveyor.step(here) if here else surveyor.next_step()) if started else None
+        people = () if here else live.people(now_s)  # The surveyor is one, and must not learn who sees the stop.
         return {
             "site": live.plan.site,
             "simulated": live.evidence.simulated,
@@ -123,11 +125,18 @@ class Board:
             "link_states": Counter(link.state for link in links if link.planned),
             "nodes": _fleet_table(fleet, now_s),
             "pairs": _links_table(links),
-            "map": self._map(fleet, links, stops, step),
+            "map": self._map(fleet, links, stops, step, _people_layer(self._frame, people, now_s)),
             "texts": {"skip": SKIP_COST, "redo": REDO_COST},
         }
 
-    def _map(self, fleet: Sequence[NodeStatus], links: Sequence[Link], stops: Sequence[Stop], step: Step | None) -> Map:
+    def _map(
+        self,
+        fleet: Sequence[NodeStatus],
+        links: Sequence[Link],
+        stops: Sequence[Stop],
+        step: Step | None,
+        people: Layer,
+    ) -> Map:
         frame, plan = self._frame, self._surveyor.live.plan
         places, roles = planned_places(plan), {node.id: node.role for node in plan.nodes}
         nodes = []
@@ -145,8 +154,20 @@ class Board:
             Layer("nodes", "Nodes, where planned", "", (), nodes),
             stops_layer(frame, stops, places),
             way_layer(frame, [step] if step else [], ahead),
+            people,
         ]
         return Map(frame, layers, self._surveyor.live.evidence.simulated)
+
+
+def _people_layer(frame: Frame, people: Sequence[Location], now_s: float) -> Layer:
+    pins = []
+    for number, each in enumerate(people):
+        ago = duration(max(1, round(now_s - each.time_s)))
+        text = f"A person, {ago} ago, to within {each.error_m:.1f} m. Seen by {', '.join(each.nodes)}."
+        style = "person" if each.confirmed else "maybe-person"
+        pins.append(Pin(style, frame.at(each.x, each.y), f"person:{number}", "", text, urgent=True))
+    errors = frame.circles("error", [(each.x, each.y, each.error_m) for each in people])
+    return Layer("people", "People", "measured", [errors], pins)
 
 
 def _fleet_table(fleet: Sequence[NodeStatus], now_s: float) -> Table:

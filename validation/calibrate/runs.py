@@ -46,6 +46,8 @@ def _walk_profile(walk: WalkLog) -> Profile:
             f"{unreported} of the spots lack a node's report, and count as lost. Bring the nodes together and resume "
             "the walk, so that the reports come in."
         )
+    if walk.setup.person:
+        notes.append("The target was a person standing still. Other clothes, backgrounds and light change the range.")
     if walk.dropped:
         notes.append(f"Steps redone: {walk.dropped}. Redoing a step only because it did badly makes the radius unsafe.")
     if errors_m := [step.gps_error_m for step in walk.steps.values() if step.gps_error_m is not None]:

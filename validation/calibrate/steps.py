@@ -8,7 +8,7 @@ from typing import Literal, NamedTuple, TypeVar
 
 from pydantic import Field
 
-from agent.messages import Links, Position, Sightings, Status
+from agent.messages import Health, Links, Position, Sightings, Status
 from planner.readers.mission_file import Environment
 from planner.request import Name
 from planner.support.schema import Model, format_version, parse
@@ -19,6 +19,7 @@ from validation.log.runlog import Event, Reading, RunLog
 FORMAT = "fieldnet-profile/1"
 SETUP, STEP, DROP = "profile.setup", "profile.step", "profile.drop"
 MAX_STEPS = 2_000
+PERSON_OFF_DEG = 45.0  # A person further than this from the step's bearing is someone else.
 
 W = TypeVar("W", Links, Sightings)
 
@@ -34,6 +35,7 @@ class Setup(Model):
     marker: int = Field(0, ge=0)
     marker_m: float | None = Field(None, ge=0.001, le=10_000)
     fov_deg: float = Field(360, ge=10, le=360)
+    person: bool = False  # The walker is the target, and no marker.
 
 
 class Step(Model):
@@ -72,6 +74,7 @@ class WalkLog:
         self.steps: dict[int, Step] = {}
         self.dropped = 0
         self.replayed = False  # The camera took its frames from files.
+        self._heading_deg = 0.0
         self._reader = log.reader()
         self._readings: defaultdict[str, list[tuple[float, Reading]]] = defaultdict(list)
 
@@ -83,6 +86,8 @@ class WalkLog:
                 self.replayed |= (
                     self.setup.kind == "camera" and isinstance(record.body, Status) and record.body.replayed
                 )
+                if record.node == self.setup.fixed and isinstance(record.body, Status):
+                    self._heading_deg = self._heading_deg if (said := record.body.heading_deg) is None else said
                 if record.time_s is not None and record.error_s <= WORST_TIME_ERROR_S:
                     self._readings[record.node].append((record.time_s, record))
 
@@ -99,7 +104,9 @@ class WalkLog:
     def tally(self, step: Step) -> Tally:
         assert self.setup
         fixed, carried = self.setup.fixed, self.setup.carried or ""
-        if self.setup.kind == "camera":
+        if self.setup.person:
+            counts = {fixed: self._recognised(step, fixed)}
+        elif self.setup.kind == "camera":
             counts = {fixed: self._seen(step, fixed, self.setup.marker)}
         else:
             counts = {fixed: self._heard(step, fixed, carried), carried: self._heard(step, carried, fixed)}
@@ -112,6 +119,12 @@ class WalkLog:
             (at, each.body) for at, each in self._readings[node] if isinstance(each.body, Position) and at >= since_s
         ]
         return max(fixes)[1] if fixes else None
+
+    def lacks_model(self, node: str) -> bool:
+        """Whether the node's latest word is that its camera works and no model does."""
+        latest = next((each.body for _, each in reversed(self._readings[node]) if isinstance(each.body, Health)), None)
+        working = {driver.name for driver in latest.drivers if driver.ok} if latest else set()
+        return "camera" in working and "detector:model" not in working
 
     def _windows(self, step: Step, node: str, kind: type[W]) -> Iterable[W]:
         """The node's reports that lie wholly within the step, whatever the error of its clock."""
@@ -132,6 +145,20 @@ class WalkLog:
             for window in self._windows(step, node, Sightings)
             if window.frames
         ]
+
+    def _recognised(self, step: Step, node: str) -> list[Spot]:
+        """All or nothing, by most of the reports: a model passes over frames, and repeats itself on a still scene."""
+        bearing_deg = (step.bearing_deg or 0) + self._heading_deg
+        seen = [
+            any(
+                each.label == "person" and abs((each.bearing_deg - bearing_deg + 180) % 360 - 180) <= PERSON_OFF_DEG
+                for each in window.things
+            )
+            for window in self._windows(step, node, Sightings)
+            if window.frames
+        ]
+        hits = len(seen) * (2 * sum(seen) > len(seen))
+        return [Spot(step.distance_m, len(seen), hits, bearing_deg=step.bearing_deg)] if seen else []
 
     def _heard(self, step: Step, listener: str, sender: str) -> list[Spot]:
         """Where nothing was heard, the sender's own count says how much was lost, or else the listener's."""

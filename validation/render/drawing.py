@@ -58,6 +58,8 @@ LEGEND = {
     "way": "Way to walk",
     "closed-way": "No open way on the map",
     "next": "Next stop",
+    "person": "Person, by three nodes or more",
+    "maybe-person": "Person, by two nodes",
 }
 
 

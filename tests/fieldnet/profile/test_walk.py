@@ -4,11 +4,13 @@ import io
 
 import pytest
 
+from agent.messages import DriverState, Health, Sightings, Status, Thing
 from fieldnet.profile.commands import Command, parse_command
+from fieldnet.profile.guide import Guide, Pace
 from fieldnet.sim.radio import delivery
-from planner.errors import InputError
-from validation.calibrate.steps import WalkLog
-from validation.log.runlog import RunLog
+from planner.errors import FieldnetError, InputError
+from validation.calibrate.steps import Setup, WalkLog
+from validation.log.runlog import Reading, RunLog
 
 SIM = ("--sim", 20, "--environment", "outdoor", "--samples", 20)
 
@@ -109,3 +111,37 @@ def test_commands():
     for line in ("0", "-5", "1,250", "nan", "5 6", "walls 99", "redo all"):
         with pytest.raises(InputError):
             parse_command(line)
+
+
+class PersonRig:
+    """A node turned by 90° that recognises the walker within 8 m, and always sees a bystander behind it."""
+
+    def __init__(self, folder, drivers):
+        self.log, self.now, self.place = RunLog.create(folder, None), 1_800_000_000.0, None
+        self.health = Health(tuple(DriverState(name, True) for name in drivers))
+
+    def now_s(self):
+        return self.now
+
+    def stand(self, place):
+        self.place = place
+
+    def wait(self, seconds):
+        self.now += 2
+        turns = [270, 90] if self.place.distance_m <= 8 else [270]
+        things = tuple(Thing("person", 1, (self.place.bearing_deg + turn) % 360, 9) for turn in turns)
+        bodies = Status("online", 90), self.health, Sightings(1.5, 4, things=things)
+        self.log.append([Reading("a", self.now, 0.0, "a.1", int(self.now) * 3 + n, 0, b) for n, b in enumerate(bodies)])
+
+
+def test_a_camera_walk_for_a_person(cli, tmp_path):
+    def walk(name, *drivers):
+        setup = Setup(kind="camera", environment="outdoor", fixed="a", person=True)
+        Guide(PersonRig(tmp_path / name, drivers), setup, Pace(spots=30, samples=3), print).run(["ok"] * 30)
+
+    walk("run", "camera", "detector:model")
+    found = cli("calibrate", "camera", tmp_path / "run", "--no-picture", "--json")
+    assert 5 < found.json["radius_m"] <= 8 and "a person standing still" in found.out
+    with pytest.raises(FieldnetError, match="no working person detector"):
+        walk("bare", "camera")
+    assert "no people" in cli("profile", "camera", "-o", tmp_path / "sim", "--person", *SIM).err
