@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import dataclasses
 import hashlib
+import re
 import socket
 from pathlib import Path
 
@@ -20,10 +21,10 @@ _GET_HARDWARE_ADDRESS = 0x8927
 
 
 def about(config: NodeConfig) -> About:
-    """The settings are those of config.json, which holds no secret."""
+    """The settings are those of config.json, less any login in a camera's URL."""
     settings = dataclasses.asdict(config)
     del settings["node"], settings["state_dir"]
-    text = dumps(settings).decode()
+    text = re.sub(r'://[^/"]*@', "://", dumps(settings).decode())
     machine = _property("serial-number").lstrip("0") or _radio_address(config)
     return About(_version(), machine, _property("model"), socket.gethostname(), text if len(text) <= MAX_TEXT else "")
 

@@ -1,7 +1,7 @@
 import json
 
 from agent import identity
-from agent.config import NodeConfig, RadioConfig
+from agent.config import CameraConfig, NodeConfig, RadioConfig
 from agent.drivers import Drivers
 from agent.node import Agent
 from tests.fieldnet.collect.rig import Clock
@@ -17,6 +17,11 @@ def test_a_pi_is_named_by_its_serial_number_and_a_test_bed_by_nothing(tmp_path, 
     about = identity.about(CONFIG)
     assert (about.machine, about.model) == ("a3b2c1d0", "Raspberry Pi 3 Model B Rev 1.2")
     assert json.loads(about.settings)["radio"]["interface"] == "lo"
+
+
+def test_a_cameras_password_stays_out_of_the_record():
+    config = NodeConfig("s1", CONFIG.broker, CameraConfig("rtsp://admin:p@ss@camera/main"))
+    assert json.loads(identity.about(config).settings)["camera"]["source"] == "rtsp://camera/main"
 
 
 def test_it_tells_each_run_once_and_a_spool_now_and_then():

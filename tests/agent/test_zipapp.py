@@ -1,5 +1,6 @@
 """The zipapp as a node runs it: on Debian's Python with apt's packages, and on the current ones."""
 
+import hashlib
 import json
 import socket
 import subprocess
@@ -18,6 +19,7 @@ from fieldnet.deploy.bundle import build_zipapp
 from tests.agent.scenes import colour_model, frame_with_marker
 from tests.fieldnet.collect.rig import AGENT, install, process, readings
 from tests.support import free_port, require, wait_for
+from validation.log.record import read_record
 from validation.log.runlog import RunLog
 
 
@@ -59,11 +61,14 @@ def test_the_zipapp_sees_hears_and_reports_over_tls(tmp_path, packages):
             wait_for(lambda: any(each.body.things for each in readings(log, Sightings)), "a person")
             wait_for(lambda: len({each.node for each in readings(log, Links) if each.body.heard}) == 2, "both links")
             wait_for(lambda: ask(*agent, "health", path)[0] == 0, "health")
+            unit = wait_for(lambda: [each for each in read_record(log).units if each.node == "a/b #"], "its record")[0]
             code, tested = ask(*agent, "selftest", path)
             jpeg = snapshot("a/b #", collector.url, credentials.operator())
             node.terminate()
             said = node.communicate()[1].decode()
         assert node.returncode == 0 and credentials.node("a/b #").password not in said + log.path.read_text()
+    assert hashlib.sha256(agent[2].read_bytes()).hexdigest()[:8] == unit.agent
+    assert unit.settings["camera.window_s"] == "0.3"
     assert code == 1 and [each["name"] for each in tested["checks"] if not each["ok"]] == ["gps"]
     assert cv2.imdecode(np.frombuffer(jpeg, np.uint8), cv2.IMREAD_COLOR).shape == (400, 400, 3)
     seen = next(each.body for each in readings(log, Sightings) if each.body.things)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 import pickle
 import zlib
@@ -47,12 +48,12 @@ class Intake:
         end_s = max(self.first_pull_s if self._collected_s == -math.inf else self._collected_s, surveyed_s)
         loose, bundles, self._loose = self._loose, self._bundles, []
         self._bundles = [bundle for bundle in bundles if bundle[0] > end_s]
-        for part in (loose, *(data for first_s, _, data in bundles if first_s <= end_s)):
-            for held in pickle.loads(zlib.decompress(part)) if isinstance(part, bytes) else part:
-                if held[0] <= end_s:
-                    yield held
-                else:
-                    self._hold(*held)
+        reached = (pickle.loads(zlib.decompress(data)) for first_s, _, data in bundles if first_s <= end_s)
+        for held in itertools.chain(loose, itertools.chain.from_iterable(reached)):
+            if held[0] <= end_s:
+                yield held
+            else:
+                self._hold(*held)
 
     def within(self, event: Event, time_s: float) -> Event | None:
         """A visit that does not lie in the window is as if it had not been made."""

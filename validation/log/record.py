@@ -77,7 +77,7 @@ def read_record(log: RunLog) -> RunRecord:
 
 def _settings(text: str) -> dict[str, str]:
     def flat(table: dict[str, Any], prefix: str) -> dict[str, str]:
-        found = {}
+        found: dict[str, str] = {}
         for key, value in table.items():
             found |= flat(value, f"{prefix}{key}.") if isinstance(value, dict) else {prefix + key: json.dumps(value)}
         return {key.encode(errors="replace").decode(): value for key, value in found.items()}

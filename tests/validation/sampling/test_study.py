@@ -1,4 +1,4 @@
-"""A few of the deployments of benchmarks/verdict.py."""
+"""The verdict on seeded deployments, for surveyors honest and not."""
 
 import numpy as np
 import pytest
