@@ -1,4 +1,4 @@
-"""A stock Debian that boots systemd in a container, as the nearest thing to a Pi that runs here.
+"""A stock Debian 12 that boots systemd in a container. It is quick, so a test can have several.
 
 It has no radio: wlan0 is a veth, and `iw` and `rfkill` are stand-ins that record how they were called.
 """
@@ -7,24 +7,58 @@ import os
 import subprocess
 from pathlib import Path
 
+import yaml
+
+from fieldnet.resources import bundled
 from tests.fieldnet.deploy.hosts import password_hash
 from tests.support import program, wait_for
 
 STOCK = (
     "systemd-sysv,systemd-timesyncd,dbus,udev,procps,iproute2,openssh-server,sudo,python3-apt,network-manager,"
-    "wpasupplicant"
+    "wpasupplicant,apt-utils"
 )
-CACHED = "babeld chrony gpsd iw mosquitto python3-numpy python3-opencv python3-paho-mqtt rfkill"
 STAND_IN = '#!/bin/sh\necho "$(basename "$0") $*" >> /run/radio-calls 2>/dev/null || true\n'
 
 
-def build_stock(folder):
-    """What Raspberry Pi OS Lite has that matters, with the playbook's packages downloaded but not installed."""
-    if not (folder / "etc/debian_version").exists():
-        subprocess.run([program("mmdebstrap"), "--variant=apt", f"--include={STOCK}", "bookworm", folder], check=True)
-    if not list(folder.glob("var/cache/apt/archives/mosquitto_*.deb")):
-        fetch = f"apt-get update && apt-get install -y --download-only --no-install-recommends {CACHED}"
-        subprocess.run(["chroot", folder, "sh", "-c", fetch], check=True)
+def build_stock(folder, release, more=(), options=()):
+    """What Raspberry Pi OS Lite has that matters, kept for later runs.
+
+    The machines have no internet, so their apt finds the playbook's packages in a folder.
+    """
+    if not (folder / "srv/debs/Packages").exists():
+        wanted = yaml.safe_load((bundled("ansible") / "roles/fieldnet/defaults/main.yml").read_text())
+        archive = (
+            f"apt-get clean; apt-get install -yd --no-install-recommends {' '.join(wanted['fieldnet_packages'])};"
+            "mkdir /srv/debs; cd /srv/debs; mv /var/cache/apt/archives/*.deb .; apt-ftparchive packages . > Packages;"
+            "echo deb [trusted=yes] file:/srv/debs ./ > /etc/apt/sources.list"
+        )
+        command = [program("mmdebstrap"), "--variant=apt", f"--include={','.join([STOCK, *more])}", *options]
+        command += ["--dpkgopt=force-unsafe-io", f"--customize-hook=chroot \"$1\" sh -ec '{archive}'"]
+        subprocess.run([*command, release, folder], check=True)
+
+
+def pi_files(lab, name):
+    """What the Imager writes to a card, and what makes Debian pass for Raspberry Pi OS."""
+    return {
+        "etc/hostname": name,
+        "etc/hosts": f"127.0.0.1 localhost {name}",
+        "etc/resolv.conf": "",
+        "etc/machine-id": os.urandom(16).hex(),
+        "etc/ssh/sshd_config.d/test.conf": "AuthorizedKeysFile /etc/ssh/authorized_keys",
+        "etc/ssh/authorized_keys": (lab.folder / "authorized_keys").read_text(),
+        "etc/rpi-issue": "Not a Raspberry Pi",
+        "boot/firmware/config.txt": "[pi4]\narm_boost=1",
+        "boot/firmware/cmdline.txt": "console=serial0,115200 console=tty1 rootwait",
+        "opt/picamera2/DEBIAN/control": "Package: python3-picamera2\nVersion: 0\nArchitecture: all\n"
+        "Maintainer: none\nDescription: empty, since Debian has none",
+    }
+
+
+def write_files(root, files):
+    for path, text in files.items():
+        (root / path).parent.mkdir(parents=True, exist_ok=True)
+        (root / path).write_text(text + "\n")
+        (root / path).chmod(0o755 if text == STAND_IN else 0o644)
 
 
 class Machine:
@@ -36,30 +70,15 @@ class Machine:
         for part in ("upper", "work", "root"):
             (self._home / part).mkdir(parents=True)
         self._cgroups = self._make_cgroups()
-        files = {
-            "etc/hostname": name,
-            "etc/hosts": f"127.0.0.1 localhost {name}",
-            "etc/resolv.conf": "",
-            "etc/machine-id": os.urandom(16).hex(),
-            "etc/ssh/sshd_config.d/test.conf": "AuthorizedKeysFile /etc/ssh/authorized_keys",
-            "etc/ssh/authorized_keys": (lab.folder / "authorized_keys").read_text(),
-            "var/lib/apt/periodic/update-success-stamp": "",
+        files = pi_files(lab, name) | {
             "usr/local/sbin/iw": STAND_IN,
             "usr/local/sbin/rfkill": STAND_IN,
-            "etc/rpi-issue": "Not a Raspberry Pi",
-            "boot/firmware/config.txt": "[pi4]\narm_boost=1",
-            "boot/firmware/cmdline.txt": "console=serial0,115200 console=tty1 rootwait",
-            "opt/picamera2/DEBIAN/control": "Package: python3-picamera2\nVersion: 0\nArchitecture: all\n"
-            "Maintainer: none\nDescription: empty, since Debian has none",
             "etc/NetworkManager/conf.d/test.conf": "[device]\nmatch-device=*\nmanaged=1",
             # Chrony follows the base station without touching the clock, which is this machine's.
             "etc/systemd/system/chrony.service.d/test.conf": "[Unit]\nConditionCapability=\n[Service]\n"
             "ExecStart=\nExecStart=!/usr/sbin/chronyd -x",
         }
-        for path, text in files.items():
-            (self._home / "upper" / path).parent.mkdir(parents=True, exist_ok=True)
-            (self._home / "upper" / path).write_text(text + "\n")
-            (self._home / "upper" / path).chmod(0o755 if text == STAND_IN else 0o644)
+        write_files(self._home / "upper", files)
         lab.callback(self.close)
         self.boot()
         self.sh(f"useradd -m -G sudo -p '{password_hash()}' pi; rm /etc/ssh/ssh_host_*; ssh-keygen -A")

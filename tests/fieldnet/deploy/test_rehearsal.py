@@ -1,13 +1,16 @@
-"""The first-fleet page, followed on two stock machines. It takes minutes and a 200 MB download, so it runs on request:
+"""The first-fleet page, followed on stock machines. It takes minutes and a 600 MB download, so it runs on request:
 
 FIELDNET_STOCK=/var/tmp/fieldnet-stock pytest tests/fieldnet/deploy/test_rehearsal.py
 """
 
 import os
+import re
+import time
 from pathlib import Path
 
 import pytest
 
+from tests.fieldnet.deploy.guest import ADDRESS, Guest, build_guest
 from tests.fieldnet.deploy.hosts import Lab, Laptop, cable
 from tests.fieldnet.deploy.machine import Machine, build_stock
 from tests.fieldnet.deploy.plans import row_plan
@@ -15,7 +18,7 @@ from tests.support import wait_for
 
 pytestmark = [
     pytest.mark.skipif("FIELDNET_STOCK" not in os.environ, reason="set FIELDNET_STOCK to a folder for a stock Debian"),
-    pytest.mark.timeout(3600),
+    pytest.mark.timeout(7200),
 ]
 
 
@@ -33,9 +36,15 @@ def by_name(rows, key):
     return {row["name"]: row[key] for row in rows}
 
 
-def test_from_stock_to_a_reporting_fleet():
-    stock = Path(os.environ["FIELDNET_STOCK"])
-    build_stock(stock)
+def stock_folder(release):
+    folder = Path(os.environ["FIELDNET_STOCK"])
+    folder.mkdir(parents=True, exist_ok=True)
+    return folder / release
+
+
+def test_two_bookworm_machines_from_stock_to_a_reporting_fleet():
+    stock = stock_folder("bookworm")
+    build_stock(stock, "bookworm")
     with Lab() as lab:
         # On the bench, the base station is on a cable and the other Pi on the home Wi-Fi.
         laptop, base, far = lab.keep(Laptop(lab)), Machine(lab, "pi1", stock), Machine(lab, "pi2", stock)
@@ -97,3 +106,66 @@ def test_from_stock_to_a_reporting_fleet():
         outcomes = laptop.fieldnet("deploy", "plan.json", "--health-timeout", "20", code=1)["nodes"]
         assert by_name(outcomes, "result") == {"(broker)": "unchanged", "a": "rolled back", "b": "rolled back"}
         wait_for(lambda: failed_checks() == ["boot", "camera", "gps"], "the earlier release", 300)
+
+
+def test_a_trixie_machine_from_stock_to_one_cell():
+    stock = stock_folder("trixie")
+    build_guest(stock)
+    with Lab() as lab:
+        laptop = lab.keep(Laptop(lab))
+        guest = Guest(lab, laptop, stock)
+        tables = {"ssh": {"timeout_s": 60}, "base": {"node": "a"}, "mesh": {"country": "gb", "channel": 11}}
+        lab.write_inventory([{"id": "a", "host": ADDRESS}], **tables)
+        row_plan("a").save(lab.desk / "plan.json")
+        laptop.fieldnet("trust", "--yes")
+
+        # A time that no file of the stock system has, so that only the playbook's unit can have kept it.
+        guest.sh("date -s '+400 days'")
+        [first] = laptop.fieldnet("provision")["machines"]
+        assert first["changes"] > 10 and first["reboot_needed"]
+        guest.sh("rm -f /var/lib/systemd/timesync/clock")
+        before_s = int(guest.sh("date +%s"))
+        laptop.fieldnet("fleet", "reboot")
+        guest.boot_again()
+        assert 0 < int(guest.sh("date +%s")) - before_s < 1800
+        assert guest.sh("systemctl is-enabled babeld || true; pgrep -c babeld") == "masked\n1\n"
+        assert guest.sh("systemctl is-active fieldnet-mesh fieldnet-rejoin chrony") == "active\n" * 3
+        assert guest.sh("systemctl --failed --no-legend") == ""
+        assert "unmanaged" in guest.sh("nmcli device show wlan0")
+        assert "country GB" in guest.sh("iw reg get")
+        wait_for(lambda: "SSID: fieldnet" in guest.sh("iw dev wlan0 link"), "the cell")
+        assert by_name(laptop.fieldnet("provision")["machines"], "changes") == {"a": 0}
+
+        outcomes = laptop.fieldnet("deploy", "plan.json", "--health-timeout", "300")["nodes"]
+        assert by_name(outcomes, "result") == {"(broker)": "deployed", "a": "deployed"}
+
+        def failed_checks():
+            checks = laptop.fieldnet("doctor", "a", code=1)["nodes"][-1]["checks"]
+            return {check["name"]: check["detail"] for check in checks if not check["ok"]}
+
+        # There is no camera, no receiver and no other agent to hear.
+        wait_for(lambda: failed_checks().keys() == {"camera", "gps", "radio"}, "all else to work", 600)
+        assert failed_checks()["gps"] == "gpsd has no receiver"
+        assert laptop.fieldnet("collect", "-o", "run", "-i", "inventory.toml", "--duration", "30")["nodes"]["a"] > 0
+
+        def cells():
+            return [re.findall(r"Joined IBSS (\S+)", link) for link in guest.on_each_radio("iw dev wlan0 link")]
+
+        def routes():
+            return [table.count(" via ") for table in guest.on_each_radio("ip -4 route show proto babel")]
+
+        nodes = [{"id": name, "host": f"192.0.2.{n + 1}", "address": f"10.77.0.{n}"} for n, name in enumerate("abc", 1)]
+        lab.write_inventory(nodes, **tables)
+        guest.split_cells()
+        wait_for(lambda: routes() == [0, 1, 1], "routes within the far cell", 300)
+        time.sleep(60)  # Left alone, they stay apart.
+        assert cells() == [["02:00:00:00:aa:aa"], ["02:00:00:00:bb:bb"], ["02:00:00:00:bb:bb"]]
+        assert failed_checks()["mesh"] == "no route to any other node"
+
+        guest.start_rejoining()
+        started_s = time.monotonic()
+        wait_for(lambda: routes() == [2, 2, 2], "one mesh", 900)
+        print(f"one mesh after {time.monotonic() - started_s:.0f} s")
+        own, *others = cells()
+        assert own and others == [own, own]
+        assert "mesh" not in failed_checks()
