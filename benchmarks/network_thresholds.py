@@ -79,7 +79,7 @@ THRESHOLDS = {
 }
 
 
-def tests_exit_with(path: Path, source: str, words: str) -> int:
+def tests_exit_with(path: Path, source: str, words: str, names: list[str]) -> int:
     """pytest's exit code, when `path` holds that source."""
     if child := os.fork():
         return os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])
@@ -90,19 +90,19 @@ def tests_exit_with(path: Path, source: str, words: str) -> int:
 
     SourceFileLoader.get_code = get_code  # type: ignore[assignment]
     os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-    tests = [ROOT / "tests/validation" / name for name in TESTS]
+    tests = [ROOT / "tests/validation" / name for name in names]
     files = [str(each) for each in tests if any(word in each.read_text() for word in words.split(" or "))]
     os._exit(pytest.main(["-x", "--tb=no", "-p", "no:cacheprovider", "-k", words, *files]))
 
 
-def main() -> None:
+def main(thresholds: dict[str, list[tuple]] = THRESHOLDS, tests: list[str] = TESTS) -> None:
     sys.path.insert(0, str(ROOT))
     for name in ("tests.conftest", "tests.validation.mesh", "scipy.stats"):  # So that no child loads the libraries.
         importlib.import_module(name)
     for name in [name for name in sys.modules if name.startswith(("validation", "fieldnet", "tests"))]:
         del sys.modules[name]
-    chosen = {name: [row for row in rows if "".join(sys.argv[1:]) in row[0]] for name, rows in THRESHOLDS.items()}
-    if tests_exit_with(ROOT, "", " or ".join(row[-1] for rows in chosen.values() for row in rows)):
+    chosen = {name: [row for row in rows if "".join(sys.argv[1:]) in row[0]] for name, rows in thresholds.items()}
+    if tests_exit_with(ROOT, "", " or ".join(row[-1] for rows in chosen.values() for row in rows), tests):
         raise SystemExit("The tests fail as the code stands.")
     tried = unnoticed = 0
     for name, rows in chosen.items():
@@ -113,7 +113,7 @@ def main() -> None:
                 raise SystemExit(f"{name} does not hold {text.format(number)!r} exactly once.")
             for other in others:
                 changed = source.replace(text.format(number), text.format(other))
-                noticed = tests_exit_with(path, changed, words) == pytest.ExitCode.TESTS_FAILED
+                noticed = tests_exit_with(path, changed, words, tests) == pytest.ExitCode.TESTS_FAILED
                 tried, unnoticed = tried + 1, unnoticed + (not noticed)
                 print(f"{'noticed  ' if noticed else 'UNNOTICED'} {name}: {text.format(other).strip()}", flush=True)
     print(f"{tried - unnoticed} of {tried} changes fail a test.")

@@ -14,6 +14,7 @@ from validation.words import count
 
 TURNED_DEG = 5.0  # Of a directional camera. One that sees all round may point anywhere.
 TILTED_DEG = 8.0  # A smaller lean costs no view, and may as well be the slope of the ground.
+USUAL_TILT_DEG = 4.0  # Of a camera that was levelled by eye. A tilted one must be sure to lean more.
 WARPED_DEG = 3.0  # The largest error of bearing from which a lean is named without elevations.
 
 
@@ -55,11 +56,11 @@ def _turned(name: str, pose: Pose) -> Suspect:
 
 def _leaning(pose: Pose) -> str:
     tilt = pose.tilt
-    if tilt.angle_deg - tilt.error_deg > TILTED_DEG:
+    if tilt.angle_deg > TILTED_DEG and tilt.exceeds(USUAL_TILT_DEG):
         way = f" toward {pose.bearing(tilt.toward_deg):.0f}°" if pose.trusted else ""
-        return f"By the heights at which it saw the marker, it leans {tilt.angle_deg:.0f}°{way} against the ground."
+        return f"By the heights at which it saw the target, it leans {tilt.angle_deg:.0f}°{way} against the ground."
     worst_deg = float(np.abs(harmonics(np.arange(0.0, 360, 10)) @ pose.aim.warp).max())
-    if pose.warped and pose.trusted and tilt.error_deg > TILTED_DEG and worst_deg > WARPED_DEG:
+    if pose.warped and pose.trusted and not tilt.directions and worst_deg > WARPED_DEG:
         return f"Its bearings are off by up to {worst_deg:.0f}°, by direction and not by distance."
     return ""
 

@@ -10,6 +10,7 @@ import shapely
 
 from planner.site import sample_points
 from validation.checks.visits import FEW_FRAMES, NO_HEADING, UNPLANNED
+from validation.diagnosis.aims import TILTED_DEG
 from validation.diagnosis.case import Case
 from validation.evidence.bearings import bearing_deg, turn_deg
 from validation.report import Finding, Look
@@ -28,19 +29,19 @@ def second_looks(case: Case, findings: Sequence[Finding]) -> tuple[Look, ...]:
 
 
 def _for_cameras(case: Case, faulty: set[str]) -> Iterator[Look]:
-    void = (each.stop for each in case.judged if each.stop.state == "unmeasured")
+    void = (each.attempt for each in case.judged if each.attempt and each.stop.state == "unmeasured")
     unaimed = {
         sighting.node
-        for stop in void
-        for sighting in stop.sightings
-        if sighting.reason == NO_HEADING or not (stop.redo or sighting.reason in ("", FEW_FRAMES, UNPLANNED))
+        for visit in void
+        for sighting in visit.sightings
+        if sighting.reason == NO_HEADING or not (visit.redo or sighting.reason in ("", FEW_FRAMES, UNPLANNED))
     }
     asked = Counter(each.stop.checkpoint.note for each in case.judged)
     given = case.prediction.viewers(case.trials.places)
     for node, (name, pose) in enumerate(zip(case.prediction.ids, case.poses, strict=True)):
         at_odds = not pose.trusted and (pose.agreeing < pose.bearings or pose.fitted > 1)
         note = f"To show that {name} sees." if name in case.unproven else f"To show which way {name} points."
-        doubted = name in case.unproven or name in unaimed or at_odds
+        doubted = name in case.unproven or name in unaimed or at_odds or pose.tilt.angle_deg > TILTED_DEG
         if doubted and name not in faulty and case.conditions[node].state == "live" and asked[note] < MOST_EACH:
             yield from _new_direction(case, node, given[:, node], note)
 

@@ -19,7 +19,7 @@ from validation.evidence.scale import find_scale
 from validation.evidence.sightings import Glimpse, Observations, groups
 from validation.evidence.stated import Pose, allowed_m, gps_position, pose_at
 from validation.evidence.tables import Evidence
-from validation.evidence.tilt import find_tilt
+from validation.evidence.tilt import find_tilts
 from validation.evidence.walk import Waypoints, follow, waypoints
 from validation.report import Position
 
@@ -72,9 +72,9 @@ def _cameras(evidence: Evidence, observations: Observations) -> Iterator[_Camera
     for glimpse in observations.glimpses:
         if glimpse.enough:  # One bearing for each checkpoint: a redo is no second witness.
             seen[glimpse.node][observations.visits[glimpse.visit].checkpoint] = glimpse
-    prediction, fixes, marks = evidence.prediction, evidence.fixes.rows, evidence.marks.rows
+    prediction, fixes = evidence.prediction, evidence.fixes.rows
     own_fixes = {node: fixes[rows] for node, rows in groups(fixes["node"])}
-    tilts = {node: find_tilt(marks[rows]) for node, rows in groups(marks["node"])}
+    tilts = find_tilts(evidence, observations)
     for node, name in enumerate(prediction.ids):
         glimpses, history = [*seen[node].values()], own_fixes.get(node, fixes[:0])
         measured, was_in_place = gps_position(prediction, history, math.inf), False

@@ -1,6 +1,8 @@
 """What a repair chooses, on readings drawn with no rendering."""
 
 import dataclasses
+import itertools
+import math
 
 import pytest
 import shapely
@@ -14,9 +16,11 @@ from planner.links import planned_links
 from planner.plan import load_plan
 from planner.request import Options
 from planner.site import Georef, Site
+from planner.support.control import Control
 from tests.fieldnet.sim.scenes import field, relay, sensor, street
 from tests.validation.field import Field
 from validation.log.events import Taped
+from validation.report import Finding
 
 QUICK = Options(effort=0.1)
 
@@ -138,6 +142,49 @@ def test_a_failure_with_no_cause_is_not_called_repaired():
     report = deployment.walk().report().model_copy(update={"verdict": "fail"})
     with pytest.raises(FieldnetError, match="names nothing"):
         plan_repair(report)
+
+
+@pytest.mark.parametrize("firm", [True, False])
+def test_only_a_firm_finding_is_acted_on(firm):
+    findings = (
+        Finding(kind="obstacle", title="A hut", evidence=(), action="Look.", area=box(30, 0, 31, 1), firm=firm),
+        Finding(kind="sense", title="Fog", evidence=(), action="Look.", radius_m=12.9, firm=firm),
+        Finding(kind="tilted", title="b leans", evidence=(), action="Look.", nodes=("b",), firm=firm),
+        Finding(kind="mirrored", title="c is mirrored", evidence=(), action="Set it.", nodes=("c",)),
+    )
+    repair = plan_repair(Field(street()).walk().report().model_copy(update={"findings": findings}), options=QUICK)
+    assert (not repair.plan.site.obstacles.is_empty, repair.plan.requirements.primary.sense_m < 13) == (firm, firm)
+    assert (("level", "b") in todo(repair), "Not firm enough to act on: A hut" in repair.work_order()) == (
+        firm,
+        not firm,
+    )
+    assert "Also: c is mirrored. Set it." in repair.work_order()
+
+
+def test_a_busy_channel_gets_no_relays():
+    deployment = Field(street())
+    deployment.loss = 0.25
+    report = deployment.walk().beacon(12).report()
+    assert report.network.busy and "marginal" in {link.state for link in report.links}
+    assert plan_repair(report, options=QUICK).visits == 0
+
+
+def test_a_repair_is_finished_wherever_its_time_runs_out():
+    class Hurried(Control):
+        """Out of time from the nth look at the clock on, as long as it has a deadline."""
+
+        @property
+        def remaining_s(self):
+            return math.inf if self.deadline == math.inf else 1.0 * (next(looks) > 0)
+
+    report = Field(street()).walk().report()
+    for last in range(60):
+        looks = itertools.count(last, -1)
+        repair = plan_repair(report, sense_m=11, options=Options(time_limit_s=60), control=Hurried())
+        assert repair.visits and check_layout(repair.plan.site, repair.plan.requirements, repair.plan.nodes).ok
+        if "The time ran out" not in repair.work_order():
+            break
+    assert 0 < last < 59
 
 
 def test_the_command_writes_the_plan_the_order_and_the_map(cli, tmp_path):
