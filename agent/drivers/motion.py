@@ -24,6 +24,7 @@ OBJECT_RATE = 0.02  # and how fast it takes in an object that has stopped.
 MIN_LEVELS = 4.0  # A change must exceed this,
 HABITS = 4.0  # plus so many of the pixel's mean deviations,
 SHIFT_PX = 0.25  # plus what a shift of the picture by this much would make.
+ROWS = 128  # At a time, to save memory.
 CELL_PX = 8  # Light is measured, and changes are joined, in cells of this size.
 LIGHT_CELLS = 15
 JOIN_CELLS = 3
@@ -48,16 +49,17 @@ class MotionDetector:
         return self.look(View(frame, Lens.of(CameraConfig(lens="pinhole"), *frame.shape[1::-1])))
 
     def look(self, view: View) -> list[Detection]:
-        image = cv2.GaussianBlur(view.grey[view.window], (3, 3), 0).astype(np.float32)
+        image = cv2.GaussianBlur(view.grey[view.window], (3, 3), 0)
         if not self._frames or view.window != self._window or image.shape != self._mean.shape:
-            self._frames, self._window, self._mean, self._habit = 1, view.window, image, np.zeros_like(image)
+            self._frames, self._window = 1, view.window
+            self._mean, self._habit = image.astype(np.float32), np.zeros(image.shape, np.float32)
             self._stirring = _cells(self._habit)
             return []
         self._frames += 1
         overall, local = self._gains(image)
         self._mean /= overall
-        image = cv2.multiply(image, local)
-        changed = self._changed(image)
+        image = np.multiply(local, image, out=local)
+        changed = np.vstack([self._changed(image, slice(top, top + ROWS)) for top in range(0, len(image), ROWS)])
         if max(overall, 1 / overall) > MAX_GAIN or cv2.countNonZero(changed) > MAX_CHANGED_SHARE * changed.size:
             self._frames = 0
             return []
@@ -67,18 +69,19 @@ class MotionDetector:
             boxes = [box for box in boxes if view.lens.direction(*box.T)[1].min() < SKY_DEG]
         return [Detection("motion", box) for box in boxes[:MAX_OBJECTS]]
 
-    def _changed(self, image: np.ndarray) -> np.ndarray:
+    def _changed(self, image: np.ndarray, rows: slice) -> np.ndarray:
         """Which pixels differ from the background, which learns from the frame meanwhile."""
-        difference = cv2.absdiff(image, self._mean)
-        edges = cv2.morphologyEx(self._mean, cv2.MORPH_GRADIENT, np.ones((3, 3), np.uint8))
-        limit = cv2.addWeighted(self._habit, HABITS, edges, SHIFT_PX / 2, MIN_LEVELS)
+        image, mean, habit = image[rows], self._mean[rows], self._habit[rows]
+        difference = cv2.absdiff(image, mean)
+        edges = cv2.morphologyEx(mean, cv2.MORPH_GRADIENT, np.ones((3, 3), np.uint8))
+        limit = cv2.addWeighted(habit, HABITS, edges, SHIFT_PX / 2, MIN_LEVELS)
         learning, rate = self._frames <= LEARN_FRAMES, max(RATE, 1 / self._frames)
         changed = np.zeros(image.shape, np.uint8) if learning else cv2.compare(difference, limit, cv2.CMP_GT)
-        cv2.accumulateWeighted(image, self._mean, rate, ~changed)
-        cv2.accumulateWeighted(image, self._mean, OBJECT_RATE, changed)
-        habit = difference if learning else cv2.min(difference, limit)
-        cv2.accumulateWeighted(habit, self._habit, max(RATE, 1 / (self._frames - 1)), ~changed)
-        cv2.accumulateWeighted(habit, self._habit, OBJECT_RATE, changed)
+        cv2.accumulateWeighted(image, mean, rate, ~changed)
+        cv2.accumulateWeighted(image, mean, OBJECT_RATE, changed)
+        usual = difference if learning else cv2.min(difference, limit)
+        cv2.accumulateWeighted(usual, habit, max(RATE, 1 / (self._frames - 1)), ~changed)
+        cv2.accumulateWeighted(usual, habit, OBJECT_RATE, changed)
         return changed
 
     def _gains(self, image: np.ndarray) -> tuple[float, np.ndarray]:
@@ -115,7 +118,7 @@ class MotionDetector:
 def _cells(image: np.ndarray) -> np.ndarray:
     """The mean of each cell."""
     rows, columns = (-each % CELL_PX for each in image.shape)
-    whole = cv2.copyMakeBorder(image, 0, rows, 0, columns, cv2.BORDER_REPLICATE)
+    whole = cv2.copyMakeBorder(image, 0, rows, 0, columns, cv2.BORDER_REPLICATE) if rows or columns else image
     return cv2.resize(whole, None, fx=1 / CELL_PX, fy=1 / CELL_PX, interpolation=cv2.INTER_AREA).astype(np.float32)
 
 
