@@ -23,7 +23,7 @@ RESTLESS = 1.5  # A pixel that has changed in this many recent looks that found 
 
 
 class _Ring(NamedTuple):
-    count: int
+    strips: int
     width_deg: float  # Of each strip. Neighbours overlap by more than the width of the people whom the ring is for.
     rise: float = 0.0  # Of the strips' middle above the horizon, in radii of the cylinder.
     pitch_deg: float = 0.0

@@ -41,7 +41,8 @@ class MotionDetector:
 
     def __init__(self) -> None:
         self._frames = 0
-        self._mean = self._habit = self._stirring = np.zeros((0, 0), np.float32)
+        nothing: np.ndarray = np.zeros((0, 0), np.float32)
+        self._mean = self._habit = self._stirring = nothing
         self._window: tuple[slice, slice] | None = None
 
     def detect(self, frame: np.ndarray) -> list[Detection]:
@@ -77,10 +78,11 @@ class MotionDetector:
         limit = cv2.addWeighted(habit, HABITS, edges, SHIFT_PX / 2, MIN_LEVELS)
         learning, rate = self._frames <= LEARN_FRAMES, max(RATE, 1 / self._frames)
         changed = np.zeros(image.shape, np.uint8) if learning else cv2.compare(difference, limit, cv2.CMP_GT)
-        cv2.accumulateWeighted(image, mean, rate, ~changed)
+        still = cv2.bitwise_not(changed)
+        cv2.accumulateWeighted(image, mean, rate, still)
         cv2.accumulateWeighted(image, mean, OBJECT_RATE, changed)
         usual = difference if learning else cv2.min(difference, limit)
-        cv2.accumulateWeighted(usual, habit, max(RATE, 1 / (self._frames - 1)), ~changed)
+        cv2.accumulateWeighted(usual, habit, max(RATE, 1 / (self._frames - 1)), still)
         cv2.accumulateWeighted(usual, habit, OBJECT_RATE, changed)
         return changed
 
