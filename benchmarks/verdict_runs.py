@@ -11,8 +11,8 @@ from benchmarks import verdict_users as users
 from benchmarks.verdict_truth import Truth, draw_fault, is_right
 from fieldnet.repair import plan_repair
 from fieldnet.sim.conditions import TROUBLES, parse_conditions
+from fieldnet.sim.direct import DirectFleet
 from fieldnet.sim.faults import FORMS, parse_fault
-from fieldnet.sim.study import StudyFleet
 from fieldnet.sim.surveyor import Surveyor, field_survey
 from fieldnet.sim.world import WORLD_FILE, World, build_world
 from planner.errors import FieldnetError
@@ -82,7 +82,7 @@ _survey = functools.lru_cache(maxsize=256)(field_survey)
 def survey_once(
     prediction: Prediction, world: World, kind: type[Surveyor] = Surveyor, keep: Path | None = None
 ) -> tuple[Report, int]:
-    surveyor = kind(StudyFleet(prediction, world, keep), prediction, _survey(prediction, world.seed))
+    surveyor = kind(DirectFleet(prediction, world, keep), prediction, _survey(prediction, world.seed))
     if keep:
         world.save(keep / WORLD_FILE)
     return surveyor.run(), surveyor.visits

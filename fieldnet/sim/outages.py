@@ -2,12 +2,8 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
+from fieldnet.sim.running import Running
 from validation.log.events import Paused, Resumed
-
-if TYPE_CHECKING:
-    from fieldnet.sim.surveyor import Running
 
 NOTICED_S = 30.0  # After this long, the survey warns that a node is not reporting.
 SETTLING_S = 30.0  # The surveyor waits this long for nodes that have just been switched on.

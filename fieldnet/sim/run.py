@@ -2,29 +2,35 @@
 
 from __future__ import annotations
 
+import contextlib
 import time
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Literal
 
 import shapely
 
 from agent.config import NodeConfig
 from fieldnet.sim.camera import marker_side_m
 from fieldnet.sim.conditions import parse_conditions
+from fieldnet.sim.direct import DirectFleet
 from fieldnet.sim.fleet import Fleet, check_size
 from fieldnet.sim.modelled import ModelledFleet
+from fieldnet.sim.running import Running
 from fieldnet.sim.surveyor import LONGEST_WALK, PROGRESS_EVERY_S, UNMAPPED, Surveyor, field_survey
 from fieldnet.sim.world import WORLD_FILE, build_world, load_world
 from planner.plan import Plan
 from planner.support.words import count
 from validation.analysis import Analysis
 from validation.evidence.prediction import Prediction
+from validation.log import events
 from validation.log.events import Checkpoint, Lifted, Placed, Skipped, Survey, Taped
 from validation.sampling.design import design_survey, extend_survey
 
 STOP_S = 2.0  # One window of sightings: four frames.
 SHORTEST_RUN_S = 60.0  # Links need their beacons, however short the survey.
+MOST_OVER_MQTT = 40  # Nodes, in a modelled run. A day of a larger fleet is a million messages.
 TAPE_SPREAD_M = 0.03
 
 
@@ -39,6 +45,7 @@ class Simulation:
     seed: int
     conditions: str = "ideal"
     sightings: str = "rendered"  # Or modelled.
+    mqtt: bool = True
 
 
 def simulate(
@@ -70,10 +77,20 @@ def simulate(
         survey = design_survey(plan, seed=seed, size=checkpoints, prediction=prediction, target="marker")
     else:
         survey = field_survey(prediction, seed, checkpoints)
-    sightings = "rendered" if render or troubles.ideal else "modelled"
-    with (Fleet if sightings == "rendered" else ModelledFleet)(plan, truth, run_dir, configs) as fleet:
+    sightings: Literal["rendered", "modelled"] = "rendered" if render or troubles.ideal else "modelled"
+    mqtt = sightings == "rendered" or len(plan.nodes) <= MOST_OVER_MQTT
+    with contextlib.ExitStack() as stack:
+        fleet: Fleet | DirectFleet
+        if mqtt:
+            fleet = stack.enter_context(
+                (Fleet if sightings == "rendered" else ModelledFleet)(plan, truth, run_dir, configs)
+            )
+        else:
+            fleet = DirectFleet(prediction, truth, run_dir, configs)
+        assert fleet.log
         truth.save(fleet.log.folder / WORLD_FILE)
-        fleet.log.event("simulation", {"conditions": troubles.text[:500], "sightings": sightings}, fleet.now)
+        label = events.Simulation(conditions=troubles.text[:500], sightings=sightings, mqtt=mqtt)
+        fleet.log.event("simulation", label.model_dump(), fleet.now)
         size = f"{count(len(plan.nodes), 'node')} and {count(len(survey.checkpoints), 'checkpoint')}"
         say(f"Simulating {size}, with {sightings} sightings")
         started_s = fleet.now
@@ -87,11 +104,11 @@ def simulate(
             surveyor.run(add=checkpoints is None)
             survey, side_m = surveyor.survey, truth.target.side_m
     sizes = len(plan.nodes), len(survey.checkpoints), round(side_m, 2), round(fleet.now - started_s, 1)
-    return Simulation(str(run_dir), *sizes, faults, seed, troubles.text, sightings)
+    return Simulation(str(run_dir), *sizes, faults, seed, troubles.text, sightings, mqtt)
 
 
 def _survey_in_no_time(
-    fleet: Fleet, prediction: Prediction, survey: Survey, add: bool, say: Callable[[str], None]
+    fleet: Running, prediction: Prediction, survey: Survey, add: bool, say: Callable[[str], None]
 ) -> Survey:
     """Under ideal conditions the marker appears at each stop for one window. Returns the survey as it ended."""
     started_s = fleet.now
@@ -105,7 +122,7 @@ def _survey_in_no_time(
     return survey
 
 
-def _walk(fleet: Fleet, survey: Survey, say: Callable[[str], None]) -> None:
+def _walk(fleet: Running, survey: Survey, say: Callable[[str], None]) -> None:
     fleet.record(survey)
     said_s = time.monotonic()
     for number, checkpoint in enumerate(survey.checkpoints, 1):
@@ -123,13 +140,13 @@ def _still_to_add(analysis: Analysis, survey: Survey) -> int:
     return more if more and affordable and analysis.report().verdict == "inconclusive" else 0
 
 
-def _tape_nodes(fleet: Fleet) -> None:
+def _tape_nodes(fleet: Running) -> None:
     for body in fleet.world.bodies.values():
         x, y = fleet.world.rng("tape", body.id).normal(body.xy, TAPE_SPREAD_M).round(2).tolist()
         fleet.record(Taped(node=body.id, x=x, y=y))
 
 
-def _visit(fleet: Fleet, checkpoint: Checkpoint) -> None:
+def _visit(fleet: Running, checkpoint: Checkpoint) -> None:
     if shapely.contains_xy(fleet.world.solid, checkpoint.x, checkpoint.y):
         fleet.record(Skipped(checkpoint=checkpoint.id, reason=UNMAPPED))
         return

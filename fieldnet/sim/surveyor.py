@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 import time
 from collections.abc import Callable, Sequence
-from typing import Protocol
 
 import numpy as np
 import shapely
@@ -13,18 +12,18 @@ import shapely
 from agent.config import CameraConfig
 from fieldnet.sim.marker_model import FACE_SIDES
 from fieldnet.sim.outages import Outages
+from fieldnet.sim.running import Running
 from fieldnet.sim.target import Target
 from fieldnet.sim.trail import CARRIED, HIDDEN, STANDING
-from fieldnet.sim.world import Point, World
+from fieldnet.sim.world import Point
 from fieldnet.survey.printing import side_for_m
 from fieldnet.survey.session import PATIENCE_S
 from fieldnet.survey.walk import Walk, plan_walk
 from planner.support.words import count
 from validation.analysis import Analysis
 from validation.evidence.prediction import Prediction
-from validation.evidence.tables import Evidence
 from validation.log.cues import DRUM_M, VISIT_S, draw_cues, needs_drum
-from validation.log.events import Break, Checkpoint, Event, Lifted, Placed, Skipped, Survey
+from validation.log.events import Checkpoint, Lifted, Placed, Skipped, Survey
 from validation.report import Report
 from validation.sampling.design import design_survey, extend_survey
 
@@ -36,21 +35,6 @@ LONGEST_WALK = 450  # Checkpoints. At the default level the sequential test ends
 MOST_VISITS = 3  # To one stop.
 PROGRESS_EVERY_S = 3.0
 UNMAPPED = "Something stands here that is not on the map."
-
-
-class Running(Protocol):
-    """A fleet that is collecting."""
-
-    world: World
-    now: float
-
-    def advance(self, seconds: float, *, wait: bool = True) -> None: ...
-
-    def switch(self, node_id: str, on: bool) -> None: ...
-
-    def record(self, event: Event | Break) -> None: ...
-
-    def evidence(self) -> Evidence: ...
 
 
 def field_survey(prediction: Prediction, seed: int, size: int | None = None) -> Survey:

@@ -103,12 +103,14 @@ class Simulation(Model):
 
     conditions: str = Field(max_length=500)
     sightings: Literal["rendered", "modelled"]
+    mqtt: bool = True
 
     @property
     def text(self) -> str:
         if self.sightings == "rendered":
             return f"Conditions: {self.conditions}. Sightings came from the real detector, on rendered frames."
-        return f"Conditions: {self.conditions}. Sightings came from a model of the detector, not from frames."
+        direct = "" if self.mqtt else " Readings were written straight to the log, with no agents or MQTT."
+        return f"Conditions: {self.conditions}. Sightings came from a model of the detector, not from frames.{direct}"
 
 
 Event = Survey | Placed | Lifted | Skipped | Track | Taped

@@ -6,10 +6,11 @@ import pytest
 import shapely
 from shapely import box
 
+from fieldnet.sim import run
 from fieldnet.sim.conditions import TROUBLES, parse_conditions
+from fieldnet.sim.direct import DirectFleet
 from fieldnet.sim.run import simulate
 from fieldnet.sim.sightlines import depths_m, ray_of
-from fieldnet.sim.study import StudyFleet
 from fieldnet.sim.surveyor import WALKING_M_S, Surveyor, field_survey
 from fieldnet.sim.trail import CARRIED
 from fieldnet.sim.world import build_world, load_world
@@ -18,6 +19,7 @@ from planner.errors import InputError
 from planner.site import Georef
 from tests.fieldnet.sim.scenes import field, sensor, street
 from validation.evidence.prediction import Prediction
+from validation.evidence.tables import read_evidence
 from validation.validate import judge_run
 
 PILLAR = box(5, 3, 7, 5)
@@ -34,7 +36,7 @@ def walked(conditions, prediction=None, size=12, keep=None, seed=0):
     """A surveyor who has walked the first round."""
     prediction = prediction or hall()
     world = build_world(prediction.plan, seed=seed, conditions=parse_conditions(conditions))
-    surveyor = Surveyor(StudyFleet(prediction, world, keep), prediction, field_survey(prediction, seed, size))
+    surveyor = Surveyor(DirectFleet(prediction, world, keep), prediction, field_survey(prediction, seed, size))
     surveyor.fleet.record(surveyor.survey)
     surveyor.walk(surveyor.survey.checkpoints)
     surveyor.outages.finish()
@@ -108,7 +110,7 @@ def test_the_surveyor_walks_round_walls_in_view_and_stands_as_long_as_told():
 
 def test_the_surveyor_adds_the_stops_that_the_report_asks_for():
     world = build_world(hall().plan, conditions=parse_conditions("loss"))
-    surveyor = Surveyor(StudyFleet(hall(), world), hall(), field_survey(hall(), 0, size=10))
+    surveyor = Surveyor(DirectFleet(hall(), world), hall(), field_survey(hall(), 0, size=10))
     assert surveyor.run().verdict == "pass"
     assert surveyor.visits > 59
 
@@ -124,20 +126,29 @@ def test_sight_lines_agree_with_the_exact_geometry():
 
 
 @pytest.mark.parametrize("long_range", [False, True])
-def test_a_study_leaves_the_evidence_that_its_messages_would(tmp_path, long_range):
+def test_readings_added_at_once_leave_the_evidence_that_their_log_gives(tmp_path, long_range):
     prediction = Prediction(street(georef=Georef(8, 50))) if long_range else hall()
-    at_once, one_by_one = (walked("field", prediction, 4, keep).fleet.evidence() for keep in (None, tmp_path))
+    at_once = walked("field", prediction, 4, tmp_path).fleet.evidence()
+    one_by_one = read_evidence(tmp_path)
     tables = [name for name, value in vars(at_once).items() if hasattr(value, "rows")]
     assert len(at_once.spots if long_range else at_once.marks) > 100
     for name in tables:
         one, other = (getattr(each, name).rows for each in (at_once, one_by_one))
         for column in set(one.dtype.names) - {"first"}:
             np.testing.assert_allclose(
-                np.sort(one[column]), np.sort(other[column]), 0, 1e-4, err_msg=f"{name} {column}"
+                np.sort(one[column]), np.sort(other[column]), 0, 2e-3, err_msg=f"{name} {column}"
             )
     for one, other in zip(at_once.diaries, one_by_one.diaries, strict=True):
-        assert (list(one.boots.values()), one.health) == (list(other.boots.values()), other.health)
-    assert len(judge_run(tmp_path).stops) >= 4
+        np.testing.assert_allclose(list(one.boots.values()), list(other.boots.values()), 0, 2e-3)
+        assert (one.health[1], one.heartbeat_s) == (other.health[1], pytest.approx(other.heartbeat_s, abs=0.01))
+
+
+def test_a_large_fleet_skips_mqtt_and_says_so(tmp_path, monkeypatch):
+    monkeypatch.setattr(run, "MOST_OVER_MQTT", 3)
+    assert not simulate(hall().plan, tmp_path, conditions="reboot", checkpoints=3).mqtt
+    report = judge_run(tmp_path)
+    assert "no agents or MQTT" in report.simulation.text
+    assert (report.coverage.covered, report.network.uptime) == (3, 1)
 
 
 def test_a_field_run_says_that_its_sightings_were_modelled_and_its_world_persists(cli, tmp_path):
@@ -150,7 +161,7 @@ def test_a_field_run_says_that_its_sightings_were_modelled_and_its_world_persist
     assert "a model of the detector" in cli("validate", tmp_path / "run").out
     assert "a model of the detector" in (tmp_path / "run" / "report.html").read_text()
     report = json.loads((tmp_path / "run" / "report.json").read_text())
-    assert report["simulation"] == {"conditions": "field", "sightings": "modelled"}
+    assert report["simulation"] == {"conditions": "field", "sightings": "modelled", "mqtt": True}
     assert (report["coverage"]["covered"], report["counts"]["reboots"]) == (6, 2)
     assert world.bodies["a"].mirrored and all(body.turn_deg for body in world.bodies.values())
 

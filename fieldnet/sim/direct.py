@@ -1,14 +1,17 @@
-"""A fleet for studies of many runs. Its readings go straight into the validator's tables, with no agents or MQTT."""
+"""A fleet whose drawn readings go straight to the validator's tables and the log, with no agents or MQTT."""
 
 from __future__ import annotations
 
 import itertools
+import time
 from array import array
+from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from agent.config import NodeConfig
 from agent.messages import Body, Status
 from fieldnet.deploy.configs import node_configs
 from fieldnet.sim.drawn import Batch, Drawn
@@ -22,27 +25,40 @@ from validation.evidence.tables import Evidence, Table
 from validation.log import events
 from validation.log.runlog import Event, Reading, RunLog
 
-START_S = 1_800_000_000.0
+LONGEST_BATCH_S = 600.0  # When messages are made, to bound the memory.
+STUDY_START_S = 1_800_000_000.0
 TIME_ERROR_S = 0.02  # About what the collector states.
 
 
-class StudyFleet:
-    """It draws what `ModelledFleet` does. Given a folder, it also writes that there as a run, which is much slower."""
+class DirectFleet:
+    """It draws what `ModelledFleet` does. Without a folder for the run it makes no messages, and is ten times faster."""
 
-    def __init__(self, prediction: Prediction, world: World, keep: Path | None = None) -> None:
+    def __init__(
+        self,
+        prediction: Prediction,
+        world: World,
+        run: str | Path | None = None,
+        configs: Mapping[str, NodeConfig] | None = None,
+    ) -> None:
         plan = prediction.plan
-        self.world, self.now = world, START_S
+        self.world, self.now = world, float(int(time.time())) if run else STUDY_START_S
         self._evidence = Evidence(plan, simulated=True, prediction=prediction)
-        self._log = RunLog.create(keep, plan, simulated=True, started_s=self.now) if keep else None
-        self._configs = {name: adapted(each, world) for name, each in node_configs(plan, ANY_LOOPBACK_PORT).items()}
+        self.log = RunLog.create(run, plan, simulated=True, started_s=self.now) if run else None
+        deployed = configs or node_configs(plan, ANY_LOOPBACK_PORT)
+        self._configs = {name: adapted(config, world) for name, config in deployed.items()}
         self._drawn = Drawn(world, self._configs, self.now)
         self._boots = [""] * len(plan.nodes)
-        self._numbers = itertools.count(1)
+        self._numbers = [itertools.count(1) for _ in plan.nodes]  # Of each node's messages.
+        self._starts = itertools.count(1)
         for name in self._drawn.ids:
             self.switch(name, True)
 
     def advance(self, seconds: float, *, wait: bool = True) -> None:
-        self.now += max(seconds, 0)
+        end_s = self.now + max(seconds, 0)
+        while self.log and end_s - self._drawn.until_s > LONGEST_BATCH_S:
+            self.now = self._drawn.until_s + LONGEST_BATCH_S
+            self._catch_up()
+        self.now = end_s
 
     def switch(self, node_id: str, on: bool) -> None:
         if self.world.bodies[node_id].dead:
@@ -52,7 +68,7 @@ class StudyFleet:
         node, camera = self._drawn.number[node_id], self._configs[node_id].camera
         status = Status("lost")
         if on:
-            self._boots[node] = f"{next(self._numbers):x}.0"
+            self._boots[node], self._numbers[node] = f"{next(self._starts):x}.0", itertools.count(1)
             status = Status("online", camera.heading_deg % 360, camera.dictionary) if camera else Status("online")
         self._add([self._reading(node, self.now, status)])
 
@@ -66,19 +82,18 @@ class StudyFleet:
     def _catch_up(self) -> None:
         if self.now > self._drawn.until_s:
             batch = self._drawn.draw(self.now)
-            if self._log:
-                self._add(list(itertools.starmap(self._reading, self._drawn.messages(batch))))
-            else:
-                self._add_at_once(batch)
+            if self.log:
+                self.log.append(itertools.starmap(self._reading, self._drawn.messages(batch)), sync=False)
+            self._add_at_once(batch)
 
     def _reading(self, node: int, time_s: float, body: Body) -> Reading:
-        number = next(self._numbers)
+        time_s, number = round(time_s, 3), next(self._numbers[node])
         return Reading(self._drawn.ids[node], time_s, TIME_ERROR_S, self._boots[node], number, time_s, body)
 
     def _add(self, records: list[Reading] | list[Event]) -> None:
         self._evidence.add(records)
-        if self._log:
-            self._log.append(records, sync=False)
+        if self.log:
+            self.log.append(records, sync=False)
 
     def _add_at_once(self, batch: Batch) -> None:
         """Leaves the evidence as message after message would, which a test holds it to."""
@@ -91,7 +106,9 @@ class StudyFleet:
         latest = node != np.r_[node, -1, -1][2:]  # The diaries keep each node's last two heartbeats.
         _extend(evidence.pulses, node[~latest], time_s[~latest])
         rows = zip(node[latest].tolist(), time_s[latest].tolist(), strict=True)
-        self._add([self._reading(node, time_s, drawn.health[node]) for node, time_s in rows])
+        evidence.add(
+            Reading(drawn.ids[n], at_s, TIME_ERROR_S, self._boots[n], 0, at_s, drawn.health[n]) for n, at_s in rows
+        )
         for turns in (batch.sightings.turns, batch.links.turns, batch.positions):
             self._note_times(turns)
 
