@@ -146,7 +146,9 @@ def _opencv(text: str, pinhole: bool) -> Calibration:
         named = nodes["distortionmodel"].string() if "distortionmodel" in nodes else ""
     except (cv2.error, SystemError, UnicodeError) as error:
         raise Malformed("it is not a calibration") from error
-    if len(matrix) != 9 or len(terms) < 4 or not np.isfinite([*size, *terms]).all():
+    if len(size) not in (0, 2) or not np.isfinite([*size, *terms, *xi, *flag]).all():
+        raise Malformed("its image size or its coefficients are not plain numbers")
+    if len(matrix) != 9 or len(terms) < 4:
         raise Malformed("it lacks a 3 × 3 camera matrix or the distortion coefficients")
     if any(terms[8:]):
         raise Malformed("its thin-prism or tilt terms are not supported")
@@ -168,4 +170,4 @@ def _numbers(node: Any) -> list[float]:
         return _numbers(node.getNode("data"))
     if node.isSeq():
         return [number for index in range(node.size()) for number in _numbers(node.at(index))]
-    return [node.real()] if node.isInt() or node.isReal() else []
+    return [node.real()] if node.isInt() or node.isReal() else [math.nan]

@@ -16,6 +16,7 @@ from agent.lens import Lens
 
 OUTSIDE = -100.0  # Where a map points for what the lens does not see.
 ROWS_AT_ONCE = 32
+MAX_PX_PER_RAD = 1400.0  # That of a 12-megapixel fisheye. A mistyped circle must not fill the memory.
 # The elevations of the strip round the horizon, by where the lens looks.
 HORIZON_DEG = {"up": (-20, 18), "down": (-30, 12), "level": (-18, 18)}
 
@@ -100,7 +101,8 @@ def all_round(lens: Lens, overlap_deg: float) -> tuple[float, float]:
 
 def horizon(lens: Lens, bearings_deg: tuple[float, float] | None = None) -> Strip:
     """Where far things stand, at the finest resolution that the frame has there: all round, or between two bearings."""
-    return Strip.between(lens, bearings_deg or all_round(lens, 15), HORIZON_DEG[lens.looks], max(lens.horizon_px))
+    px_per_rad = min(max(lens.horizon_px), MAX_PX_PER_RAD)
+    return Strip.between(lens, bearings_deg or all_round(lens, 15), HORIZON_DEG[lens.looks], px_per_rad)
 
 
 class View:

@@ -92,6 +92,11 @@ def test_a_file_that_is_no_calibration_is_named(tmp_path, text):
         load_calibration(str(tmp_path / "lens.txt"))
 
 
+def test_a_size_that_is_text_is_not_passed_over(tmp_path):
+    with pytest.raises(AgentError, match="not plain numbers"):
+        level(stored(tmp_path / "a.yml", image_width="wide", distortion_coefficients=np.zeros((1, 4))))
+
+
 def test_a_calibration_for_another_shape_is_refused(tmp_path):
     with pytest.raises(AgentError, match="800 × 600, and these are 1920 × 1080"):
         level(stored(tmp_path / "a.yml", distortion_coefficients=np.zeros((1, 4))), size=(1920, 1080))
