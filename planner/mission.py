@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path, PureWindowsPath
@@ -33,6 +33,7 @@ from planner.readers.walkable import finish
 from planner.request import Node, Options, Requirements
 from planner.site import Site, Zone
 from planner.support.files import about, check_readable
+from planner.support.quantities import numbers
 from planner.support.schema import parse, typed_keys
 
 _NEEDED = {"k": "--k", "sense_m": "--sense", "radio_m": "--radio"}
@@ -116,11 +117,22 @@ def _with_nodes(mission: MissionFile, given: dict[str, Any]) -> MissionFile:
     """Overrides may add standing nodes, and name or place the base."""
     added = tuple(parse(NodeTable, node) for node in given.get("standing", ()))
     changes: dict[str, Any] = {"standing": mission.standing + added}
-    if isinstance(base := given.get("base"), str):
+    if isinstance(base := id_or_place(given.get("base"), [node.id for node in changes["standing"]]), str):
         changes["base_id"] = base
     elif base is not None:
         changes |= {"base": parse(NodeTable, base), "base_id": None}
     return mission.model_copy(update=changes)
+
+
+def id_or_place(base: Any, ids: Collection[str | None]) -> Any:
+    """The base station as the user named it, with "X,Y" as a place unless a node has that id.
+
+    >>> id_or_place("s001", []), id_or_place("3, -4", []), id_or_place("3,4", ["3,4"])
+    ('s001', {'x': 3.0, 'y': -4.0}, '3,4')
+    """
+    if isinstance(base, str) and base not in ids and re.match(r"\s*[+-]?\.?\d[^,]*,", base):
+        return dict(zip("xy", numbers(base, "--base", "X,Y"), strict=True))
+    return base
 
 
 def _settings(mission: MissionFile, given: dict[str, Any], path: Path) -> tuple[dict[str, Any], list[str]]:

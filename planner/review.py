@@ -10,7 +10,7 @@ from typing import Any, Literal
 
 from planner.check import Check, check_layout
 from planner.errors import InputError
-from planner.mission import blaming_flags, load_mission, node_from
+from planner.mission import blaming_flags, id_or_place, load_mission, node_from
 from planner.plan import Plan
 from planner.readers.features import counted, listed
 from planner.readers.layout import Entry, read_layout, stored_plan
@@ -89,7 +89,7 @@ def review_layout(
 
 def base_among(nodes: Sequence[Node], base: str | Mapping[str, float], site: Site) -> Node:
     """The node that the user named as the base station, by its id or by its place."""
-    if isinstance(base, str):
+    if isinstance(base := id_or_place(base, [node.id for node in nodes]), str):
         found = next((node for node in nodes if node.id == base), None)
         if found is None:
             advice = f"Name one of {listed([node.id for node in nodes], 5)}, or its place as X,Y"

@@ -33,7 +33,6 @@ from validation.evidence.tables import Evidence
 from validation.log.events import Rule
 from validation.report import Coverage, Finding, InputHash, Locating, Look, NodeResult, Report, Stop
 from validation.sampling.design import make_rule
-from validation.words import some
 
 
 class Analysis:
@@ -42,8 +41,10 @@ class Analysis:
     def __init__(self, evidence: Evidence, acceptance: float | None = None, base: str | None = None) -> None:
         if acceptance is not None and not 0 < acceptance < 1:
             raise InputError(f"an acceptance level of {acceptance:g} is out of range", "Give a share such as 0.95")
-        if base is not None and base not in evidence.prediction.number:
-            raise InputError(f"the plan has no node '{base}'", f"Name one of {some(evidence.prediction.ids)}")
+        if base is not None:
+            from planner.review import base_among  # It loads the map readers.
+
+            base = base_among(evidence.plan.nodes, base, evidence.plan.site).id
         self.evidence, self.prediction, self._acceptance, self._base = evidence, evidence.prediction, acceptance, base
 
     @cached_property

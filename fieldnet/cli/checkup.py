@@ -21,7 +21,7 @@ app = typer.Typer()
 def status(
     nodes: NodesArgument = None, inventory: InventoryOption = DEFAULT_INVENTORY, as_json: JsonFlag = False
 ) -> None:
-    """One line for each node: whether its agent runs and reaches the broker."""
+    """Show in one line for each node whether it runs, sees and hears."""
     from fieldnet.deploy.checkup import fleet_status
 
     with open_fleet(inventory) as fleet:
@@ -48,7 +48,7 @@ def status(
 def doctor(
     nodes: NodesArgument = None, inventory: InventoryOption = DEFAULT_INVENTORY, as_json: JsonFlag = False
 ) -> None:
-    """Check each node's camera, GPS, radio and broker, and say what to do."""
+    """Examine each node, and say what to do. Checks its camera, GPS, radio and broker."""
     from fieldnet.deploy.checkup import examine_fleet
 
     with open_fleet(inventory) as fleet:
@@ -69,7 +69,9 @@ def doctor(
 def logs(
     node: Annotated[str | None, typer.Argument(help="The node's id.")] = None,
     inventory: InventoryOption = DEFAULT_INVENTORY,
-    broker: Annotated[bool, typer.Option("--broker", help="The log of the base station's broker.")] = False,
+    broker: Annotated[
+        bool, typer.Option("--of-broker", "--broker", help="The log of the base station's broker.")
+    ] = False,
     lines: Annotated[int, typer.Option("--lines", "-n", min=1, max=100_000, help="How many of the last lines.")] = 50,
     as_json: JsonFlag = False,
 ) -> None:
@@ -77,7 +79,7 @@ def logs(
     from fieldnet.deploy.checkup import read_log
 
     if broker == (node is not None):
-        raise InputError("logs shows one log", "Name a node, or give --broker")
+        raise InputError("logs shows one log", "Name a node, or give --of-broker")
     with open_fleet(inventory) as fleet:
         found = read_log(fleet, node, lines)
     finish({"lines": found}, "\n".join(found) or "The log is empty.", as_json, True)
@@ -90,7 +92,7 @@ def pull(
     inventory: InventoryOption = DEFAULT_INVENTORY,
     as_json: JsonFlag = False,
 ) -> None:
-    """Fetch over SSH the readings that nodes could not deliver, and add them to a run."""
+    """Add to a run the readings that nodes could not deliver. They come over SSH."""
     from fieldnet.deploy.pull import pull_spools
     from validation.log.runlog import RunLog
 

@@ -81,6 +81,8 @@ def snapshot(
     from fieldnet.deploy.reach import reaching
     from planner.support.files import write_atomic
 
+    if output.suffix.lower() not in (".jpg", ".jpeg"):
+        raise InputError("a snapshot is a JPEG", "Give a name that ends in .jpg", path=output)
     with reaching(inventory, secrets, broker, progress) as (base, nodes_url, secrets):
         jpeg = take(node, broker or base or nodes_url, Credentials(secrets).operator() if secrets else None, timeout)
     write_atomic(output, jpeg)

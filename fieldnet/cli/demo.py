@@ -19,7 +19,7 @@ def demo(
     ] = Path("field_logs/demo"),
     as_json: JsonFlag = False,
 ) -> None:
-    """Plan, deploy, survey and validate an example campus, in simulation."""
+    """Run the whole loop on an example campus, in simulation."""
     from fieldnet.demo import run_demo
 
     report = run_demo(output, progress)

@@ -73,7 +73,7 @@ def provision(
 def deploy(
     plan: Annotated[Path, typer.Argument(help="The plan.json to deploy.")],
     inventory: InventoryOption = DEFAULT_INVENTORY,
-    only: Annotated[list[str] | None, typer.Option(metavar="NODE", help="Only this node. May be repeated.")] = None,
+    only: Annotated[list[str] | None, typer.Option(metavar="ID", help="Only this node. Repeatable.")] = None,
     retry: Annotated[bool, typer.Option("--retry", help="Only the machines where the last deploy failed.")] = False,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Show the differences and change nothing.")] = False,
     diff: Annotated[bool, typer.Option("--diff", help="Show the differences while deploying.")] = False,

@@ -22,7 +22,7 @@ def detect(
     model: Annotated[
         Path | None, typer.Option(metavar="FILE", help="The person detector, from `fieldnet model fetch`.")
     ] = None,
-    lens: Annotated[str, typer.Option(help="fisheye, mirror or pinhole.")] = "fisheye",
+    lens: Annotated[str, typer.Option(metavar="fisheye|mirror|pinhole", help="The kind of optics.")] = "fisheye",
     facing: Annotated[str | None, typer.Option(help="up, down or level. Default: up, and level for a pinhole.")] = None,
     fov: Annotated[
         float | None, typer.Option(metavar="DEG", help="Across the circle, or a pinhole's width. Default: 210, or 62.")

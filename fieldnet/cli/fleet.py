@@ -30,7 +30,7 @@ app.add_typer(group, name="fleet")
 def run(
     command: Annotated[list[str], typer.Argument(help="One quoted line for sh, or a program and its words after --.")],
     inventory: InventoryOption = DEFAULT_INVENTORY,
-    only: Annotated[list[str] | None, typer.Option(metavar="NODE", help="Only this node. May be repeated.")] = None,
+    only: Annotated[list[str] | None, typer.Option(metavar="ID", help="Only this node. Repeatable.")] = None,
     sudo: Annotated[bool, typer.Option("--sudo", help="Run it as root.")] = False,
     timeout: Annotated[float, typer.Option(min=0.1, max=86400, metavar="S", help="End it after this long.")] = 60,
     parallel: Annotated[int, typer.Option(min=1, max=256, help="Machines at a time.")] = 16,

@@ -9,8 +9,7 @@ from typing import Annotated, Any
 import typer
 
 from fieldnet.cli.flags import flag, flag_set
-from planner.errors import InputError
-from planner.support.quantities import ANGLE, LENGTH
+from planner.support.quantities import numbers
 
 SiteArgument = Annotated[Path, typer.Argument(metavar="SITE", help="A map file or a mission.toml.", show_default=False)]
 
@@ -31,22 +30,6 @@ _FLAGS = {
     "speckle_m": _option(float, "--speckle", "M", "Lone marks in an image up to this size are noise."),
     "walkable": _option(bool, "--walkable/--all-ground", None, "Leave out ground that nobody can walk to."),
 }
-
-
-def numbers(text: str, flag: str, form: str) -> tuple[float, ...]:
-    """The comma-separated numbers of a flag whose value looks like `form`.
-
-    >>> numbers("1 m, -2.5", "--at", "X,Y")
-    (1.0, -2.5)
-    """
-    kind = ANGLE if "LAT" in form or "°" in text else LENGTH
-    try:
-        values = tuple(kind.read(part) for part in text.split(","))
-    except ValueError:
-        values = ()
-    if len(values) != len(form.split(",")):
-        raise InputError(f"{flag} {text:.60} is not {form}", "Separate the numbers by commas, and use decimal points")
-    return values
 
 
 def _read_options(given: dict[str, Any]) -> Any:

@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-import re
 from typing import Any
 
 from fieldnet.cli.flags import flag, flag_set
-from fieldnet.cli.reading import numbers
 from planner.errors import InputError
+from planner.support.quantities import numbers
 
 _LIMITS = "Limits of the real world"
 _FLAGS = {
@@ -30,24 +29,12 @@ _FLAGS = {
 }
 
 
-def base_station(name: str | None, degrees: str | None = None) -> str | dict[str, float] | None:
-    """A node's id, or a place.
-
-    >>> base_station("s001"), base_station("3, -4")
-    ('s001', {'x': 3.0, 'y': -4.0})
-    """
-    if name and degrees:
-        raise InputError("--base and --base-lonlat both place the base station", "Give one of them")
-    if degrees:
-        return dict(zip(("lon", "lat"), numbers(degrees, "--base-lonlat", "LON,LAT"), strict=True))
-    if name and re.match(r"\s*[+-]?\.?\d[^,]*,", name):
-        return dict(zip("xy", numbers(name, "--base", "X,Y"), strict=True))
-    return name or None
-
-
 def _request(given: dict[str, Any]) -> dict[str, Any]:
-    base = base_station(given.pop("base", None), given.pop("base_lonlat", None))
-    return given | {"base": base}
+    if degrees := given.pop("base_lonlat", None):
+        if "base" in given:
+            raise InputError("--base and --base-lonlat both place the base station", "Give one of them")
+        given["base"] = dict(zip(("lon", "lat"), numbers(degrees, "--base-lonlat", "LON,LAT"), strict=True))
+    return given
 
 
 with_request_flags = flag_set("request", _FLAGS, _request)

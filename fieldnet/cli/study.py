@@ -26,7 +26,9 @@ def study(
     placements: Annotated[
         int | None, typer.Option(min=1, max=50, help="Random sites for each setting. Default: 1; full: 5.")
     ] = None,
-    method: Annotated[list[str] | None, typer.Option(help="smc, milp or search. Repeatable. Default: all.")] = None,
+    method: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="smc, milp or search. Repeatable. Default: all.")
+    ] = None,
     beta: Annotated[list[float] | None, typer.Option(help="2, 1 or 0.5. Repeatable. Default: all.")] = None,
     scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")] = None,
     as_json: JsonFlag = False,

@@ -16,9 +16,15 @@ from planner.errors import InputError
 @group.command()
 def markers(
     source: Annotated[Path, typer.Argument(metavar="RUN_OR_PLAN", help="A run, or for the carried marker a plan.")],
-    output: Annotated[Path | None, typer.Option("--output", "-o", help="[markers.pdf in the run, or here]")] = None,
-    side: Annotated[float | None, typer.Option(help="The black square's width in metres [sized for the plan].")] = None,
-    resolution: Annotated[str, typer.Option(help="The 210° fisheye frames that it is sized for.")] = "1640x1232",
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", help="The PDF. Default: markers.pdf in the run, or here.")
+    ] = None,
+    side: Annotated[
+        float | None, typer.Option(metavar="M", help="The black square's width. Default: sized for the plan.")
+    ] = None,
+    resolution: Annotated[
+        str, typer.Option(metavar="WxH", help="The 210° fisheye frames that it is sized for.")
+    ] = "1640x1232",
     paper: Annotated[str, typer.Option(help="a4, letter, a3, tabloid, a2, a1 or a0.")] = "a4",
     pattern: Annotated[bool, typer.Option("--pattern", help="Draw it with measures, to paint it.")] = False,
     each: Annotated[bool, typer.Option("--each", help="One for each stop that is left, to lay out at once.")] = False,
@@ -27,7 +33,7 @@ def markers(
     dictionary: Annotated[str, typer.Option(help="The family that the cameras look for.")] = "4X4_250",
     as_json: JsonFlag = False,
 ) -> None:
-    """Print markers at true size, to fold so that they show from all sides."""
+    """Print markers at true size. Folded, they show from all sides."""
     from agent.config import CameraConfig
     from fieldnet.survey.printing import make_marker, own_markers, side_for_m, write_markers
     from fieldnet.survey.session import Surveyor

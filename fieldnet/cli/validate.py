@@ -34,7 +34,9 @@ def validate(
     waive: Annotated[
         list[str] | None, typer.Option(metavar="TYPE", help="Judge without a sensor type that markers cannot measure.")
     ] = None,
-    base: Annotated[str | None, typer.Option(metavar="ID", help="Count hops to this node.")] = None,
+    base: Annotated[
+        str | None, typer.Option(metavar="ID|X,Y", help="Count hops to this node, or to the one planned there.")
+    ] = None,
     also: Annotated[list[Extra] | None, typer.Option(help="Write the report in this format too.")] = None,
     as_json: JsonFlag = False,
     since: Annotated[
@@ -42,9 +44,10 @@ def validate(
     ] = None,
     until: Annotated[str | None, typer.Option(metavar="TIME", help="Judge up to this time.")] = None,
 ) -> None:
-    """Say from a run's log whether the deployment does what the plan promised.
+    """Say whether a deployment does what its plan promised.
 
-    Writes report.json and report.html into the run. Exits with 0 for pass, 1 for fail and 3 for inconclusive.
+    Reads the run's log alone, and writes report.json and report.html into the run.
+    Exits with 0 for pass, 1 for fail and 3 for inconclusive.
     """
     from validation.log.runlog import log_path
     from validation.validate import validate as validate_run

@@ -24,7 +24,7 @@ def watch(
     patience: PatienceOption = 30,
     as_json: JsonFlag = False,
 ) -> None:
-    """Serve a live page for a phone: the fleet, its links and the survey's next stop."""
+    """Serve a live page for a phone. It shows the fleet, its links and the survey's next stop."""
     from fieldnet.survey.session import Surveyor
     from fieldnet.watch.board import Board
     from fieldnet.watch.qr import qr_lines

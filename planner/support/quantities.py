@@ -7,6 +7,8 @@ import re
 import unicodedata
 from typing import NamedTuple
 
+from planner.errors import InputError
+
 METRES = {"m": 1.0, "cm": 0.01, "mm": 0.001, "km": 1000.0, "ft": 0.3048, "in": 0.0254, "yd": 0.9144}
 UNIT_OF_WORD = {
     **{unit: unit for unit in (*METRES, "dbm", "db", "deg")},
@@ -70,3 +72,19 @@ def kind_of_key(key: str) -> Kind | None:
         return SHARE
     name, _, ending = key.rpartition("_")
     return {"m": LENGTH, "s": TIME, "deg": ANGLE, "db": LOSS, "dbm": SIGNAL}.get(ending) if name else None
+
+
+def numbers(text: str, flag: str, form: str) -> tuple[float, ...]:
+    """The comma-separated numbers of a flag whose value looks like `form`.
+
+    >>> numbers("1 m, -2.5", "--at", "X,Y")
+    (1.0, -2.5)
+    """
+    kind = ANGLE if "LAT" in form or "°" in text else LENGTH
+    try:
+        values = tuple(kind.read(part) for part in text.split(","))
+    except ValueError:
+        values = ()
+    if len(values) != len(form.split(",")):
+        raise InputError(f"{flag} {text:.60} is not {form}", "Separate the numbers by commas, and use decimal points")
+    return values
