@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from fieldnet.cli.output import JsonFlag, progress, result
-from fieldnet.cli.reading import SiteArgument, numbers, with_reading_flags
+from fieldnet.cli.reading import SiteArgument, with_reading_flags
 from planner.errors import InputError
+from planner.support.quantities import numbers
 
 if TYPE_CHECKING:
     from planner.readers import ReadOptions

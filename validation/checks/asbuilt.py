@@ -56,7 +56,7 @@ def describe_as_built(built: Prediction, poses: Sequence[Pose]) -> AsBuilt:
 def as_built_criterion(built: AsBuilt, nodes: Sequence[NodeResult], promised: float, acceptance: float) -> Criterion:
     """A prediction passes nothing and fails nothing, but one that contradicts a pass holds it up."""
     misplaced = [node.id for node in nodes if node.misplaced]
-    detail = f"{built.positions_measured} of {len(nodes)} positions were measured."
+    detail = f"Positions measured: {built.positions_measured} of {len(nodes)}."
     detail += f" Out of place: {some(misplaced)}." if misplaced else ""
     detail += f" As built, the map predicts {percent(built.predicted_share)} coverage (planned: {percent(promised)})."
     if built.predicted_share < acceptance <= promised:
