@@ -59,7 +59,7 @@ class Reader:
         self.pis.show([first.model_copy(update={"marker": surveyor.marker})])
         self.terminal.run(line, "\nquit\n")
         surveyor.refresh()
-        assert surveyor.live.stop(first.id).sightings
+        assert surveyor.live.stop(first.id).visits == 1 and surveyor.live.viewers(surveyor.marker, 0)
 
     def survey_place(self, line):
         self.pis.show([step.checkpoint for step in Surveyor(self.run).to_do()])
