@@ -25,8 +25,8 @@ THRESHOLDS = {
         ("BURST_S = {}", 60.0, 56, 64, "within_a_minute"),
         ("STEADY_DEG = {}", 10.0, 9, 11, "steady"),
         ("SHIFTED_WIDTHS = {},", 1.5, 1.2, 1.8, "is_moved"),
-        ("1.5, {}, 0.3", 1.0, 0.9, 1.1, "is_moved"),
-        ("1.5, 1.0, {}", 0.3, 0.2, 0.4, "is_moved"),
+        ("1.5, {}, 0.3", 1.5, 1.4, 1.6, "is_moved"),
+        ("1.5, 1.5, {}", 0.3, 0.2, 0.4, "is_moved"),
     ],
     "evidence/scale.py": [
         ("LARGEST_SIZE_RATIO = {}", 2.0, 1.85, 2.15, "largest_size"),
@@ -66,7 +66,10 @@ THRESHOLDS = {
         ("LEVEL_DEG = {}", 1.0, 0.8, 1.2, "sure_to"),
         ("SECTOR_DEG = {}", 20.0, 18, 22, "one_direction"),
     ],
-    "sampling/room.py": [("STAND_OFF = {}", 0.15, 0.14, 0.16, "clear_of")],
+    "sampling/room.py": [
+        ("STAND_OFF = {}", 0.15, 0.14, 0.16, "clear_of"),
+        ("HALF_WIDTH = {}", 0.045, 0.04, 0.05, "half_hidden"),
+    ],
     "diagnosis/aims.py": [
         ("TURNED_DEG = {}", 5.0, 4.4, 5.6, "directional"),
         ("\nTILTED_DEG = {}", 8.0, 7.5, 8.5, "small_tilt"),

@@ -128,7 +128,7 @@ class Case:
     @cached_property
     def unproven(self) -> tuple[str, ...]:
         """Live cameras that have missed a marker and never seen one. Each may be blind, or only unlucky."""
-        untested = [each.state == "live" and not each.saw_a_marker for each in self.conditions]
+        untested = np.array([each.state == "live" and not each.saw_a_marker for each in self.conditions])
         return self.names(np.flatnonzero(self.trials.failed.any(axis=0) & untested))
 
     def lines(self, which: np.ndarray) -> Lines:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 import shapely
@@ -25,11 +26,12 @@ def obstacle(case: Case, failed: Lines, clear: Lines, background: Background) ->
     All failures at one checkpoint are one occasion: whoever stood by the marker hid it from several cameras.
     """
     plain = failed[case.trials.unexplained[failed.stop, failed.node]]
-    if len(set(plain.stop)) < 2:
+    skipped = case.trials.places[[each.stop.state == "skipped" for each in case.judged]]
+    if not len(plain) or len(set(plain.stop)) + len(skipped) < 2:
         return
     steps = np.linspace(0.04, 0.96, 13)[:, None, None]
     spots = (plain.ends[:, 0] + steps * (plain.ends[:, 1] - plain.ends[:, 0])).reshape(-1, 2)
-    centres = shapely.points(spots[:: len(spots) // MOST_SPOTS + 1])
+    centres = shapely.points(np.vstack([spots[:: len(spots) // MOST_SPOTS + 1], skipped]))
     radii_m = np.full(len(centres), LARGEST_OBSTACLE * case.prediction.sense_m)
     if len(clear):
         tree = shapely.STRtree(clear.shapes)
@@ -38,17 +40,25 @@ def obstacle(case: Case, failed: Lines, clear: Lines, background: Background) ->
     spot, line = shapely.STRtree(plain.shapes).query(centres, "dwithin", radii_m + 1e-6)
     crossings = np.bincount(spot, minlength=len(centres))
     occasions = np.bincount(np.unique([spot, plain.stop[line]], axis=1)[0], minlength=len(centres))
+    within = shapely.STRtree(shapely.points(skipped)).query(centres, "dwithin", radii_m)[0]
+    skips = np.bincount(within, minlength=len(centres)) * (crossings > 0)
+    occasions += skips
     best = int(np.lexsort((radii_m, crossings, occasions))[-1])
     lines = plain[line[spot == best]]
-    twice = len(np.unique(lines.ends[:, 1], axis=0)) == 1  # A second look at one place.
-    chance = background.chance(int(occasions[best]), background.lines * (1 if twice else GROUPS_PER_LINE))
+    twice = len(np.unique(lines.ends[:, 1], axis=0)) + skips[best] == 1  # A second look at one place.
+    others = replace(background, failures=background.failures + len(skipped))
+    chance = others.chance(int(occasions[best]), background.lines * (1 if twice else GROUPS_PER_LINE))
     if occasions[best] < 2 or chance > TOLD:
         return
     # The lines of one camera, or to one place, do not show where along them the obstacle stands.
-    firm = chance <= FIRM and len(set(lines.node)) > 1 and not twice
+    firm = bool(chance <= FIRM and len(set(lines.node)) + skips[best] > 1 and not twice)
     alike = np.bincount(spot, np.isin(line, line[spot == best]), len(centres)) == len(lines)
+    alike &= skips >= skips[best]
     discs = shapely.buffer(centres, radii_m.clip(0.05))
     area = _footprint(case, discs[best] if firm else shapely.union_all(discs[alike]), lines)
+    if skips[best]:
+        there = shapely.multipoints(skipped).intersection(discs[best])
+        area = area.union(there.buffer(case.prediction.placing_error_m, quad_segs=4)).convex_hull
     near = f"({area.centroid.x:.1f}, {area.centroid.y:.1f})"
     nodes, where = case.names(lines.node), case.checkpoints(lines.stop)
     finding = Finding(
@@ -56,7 +66,8 @@ def obstacle(case: Case, failed: Lines, clear: Lines, background: Background) ->
         title=f"An obstacle near {near} {'is' if firm else 'may be'} missing from the map",
         evidence=(
             f"{count(len(lines), 'failed sight line')}, from {some(nodes)} to {some(where)}, cross there.",
-            "No successful sight line does.",
+            "No successful sight line does."
+            + f" {count(skips[best], 'stop')} there had to be skipped." * bool(skips[best]),
         ),
         action=f"Look near {near}. Clear what blocks the view, or draw it on the map"
         + ("; `fieldnet repair` avoids it." if firm else " for `fieldnet repair --site`."),
@@ -65,8 +76,11 @@ def obstacle(case: Case, failed: Lines, clear: Lines, background: Background) ->
         area=area,
         firm=firm,
     )
-    explains = shapely.dwithin(failed.shapes, centres[best], radii_m[best] + 1e-6)
-    yield Cause(Suspect(finding, int(explains.sum())), explains)
+    # An obstacle is seldom round, so lines that fail just beside the disc are its doing too.
+    explains = shapely.dwithin(failed.shapes, centres[best], radii_m[best] + 2 * case.prediction.placing_error_m)
+    yield Cause(
+        Suspect(finding, int(shapely.dwithin(failed.shapes, centres[best], radii_m[best] + 1e-6).sum())), explains
+    )
 
 
 def _footprint(case: Case, room: BaseGeometry, lines: Lines) -> BaseGeometry:

@@ -144,5 +144,5 @@ def _step(rays: Rays, xy: Floats, slopes: Floats, prior: Floats, values: Floats)
     """One step of least squares in which outliers fade, and the covariance of its numbers."""
     errors, sigmas = rays.errors_deg(xy), rays.sigmas_deg(xy)
     weighted = slopes.T / (sigmas * (1 + (errors / sigmas / OUTLIER_SIGMAS) ** 2)) ** 2
-    covariance = np.linalg.pinv(weighted @ slopes + prior, rcond=1e-18, hermitian=True)
+    covariance = np.linalg.pinv(weighted @ slopes + prior, rcond=1e-18, hermitian=True).astype(float)
     return -covariance @ (weighted @ errors + prior @ values), covariance

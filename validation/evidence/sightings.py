@@ -18,7 +18,7 @@ BURST_S = 60.0  # Those frames must come this close together, so that rare false
 STEADY_DEG = 10.0
 # A marker has moved if its bearing changes by this much and a share of its width: a large share, since the faces of a
 # folded one take turns, or a small one if the bearing never comes back.
-MOVED_DEG, JUMPED_WIDTHS, SHIFTED_WIDTHS = 1.5, 1.0, 0.3
+MOVED_DEG, JUMPED_WIDTHS, SHIFTED_WIDTHS = 1.5, 1.5, 0.3
 
 
 @dataclass(frozen=True)
@@ -122,7 +122,7 @@ def steady_bearing(marks: np.ndarray) -> tuple[float, np.ndarray]:
         return float(bearings[0]), marks
     tried = bearings[:: max(1, len(marks) // 8)]
     turns = turn_deg(bearings - tried[:, None])
-    close = np.abs(turns) <= STEADY_DEG
+    close = np.abs(turns) <= STEADY_DEG + marks["size"]
     best = int(np.argmax(close @ frames))
     mean = tried[best] + np.average(turns[best, close[best]], weights=frames[close[best]])
     return float(mean % 360), marks[close[best]]

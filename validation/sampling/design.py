@@ -20,7 +20,7 @@ from validation.log.cues import CHANCE
 from validation.log.events import MAX_CHECKPOINTS, Checkpoint, CheckpointKind, Rule, Survey
 from validation.report import Look
 from validation.sampling.bounds import sample_size
-from validation.sampling.room import stood_off
+from validation.sampling.room import with_room
 from validation.sampling.sequential import as_read, wald
 
 ACCEPTANCE = 0.95
@@ -126,7 +126,7 @@ def make_rule(
 
 def _sample(prediction: Prediction, rule: Rule, drawn: int, more: int) -> Floats:
     points = prediction.promised_points(drawn + more, [rule.seed, 0])[drawn:]
-    return stood_off(prediction, points) if rule.target == "marker" else points
+    return with_room(prediction, points) if rule.target == "marker" else points
 
 
 def _survey(rule: Rule, checkpoints: Sequence[Checkpoint], total: int) -> Survey:

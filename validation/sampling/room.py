@@ -1,4 +1,7 @@
-"""Room for the marker at a stop: one that all but touches a camera is too large for it to read."""
+"""Room for the marker at a stop. It is no point: a camera must see a whole face of it, and not from too near.
+
+The map alone decides where it stands, before any evidence.
+"""
 
 from __future__ import annotations
 
@@ -8,25 +11,43 @@ import shapely
 from planner.support.shapes import Floats
 from validation.evidence.prediction import Prediction
 
-STAND_OFF = 0.15  # Of the sensing radius: about two sides of a marker that is printed for it.
-WAYS = 36
+# As shares of the sensing radius, for a marker that is printed for that radius.
+STAND_OFF = 0.15  # From a lens: about two of its sides.
+HALF_WIDTH = 0.045
+WAYS = 24
+_CIRCLE = np.column_stack([way(np.linspace(0, 2 * np.pi, WAYS, endpoint=False)) for way in (np.sin, np.cos)])
 
 
-def stood_off(prediction: Prediction, points: Floats) -> Floats:
-    """Each point that is too near a camera, moved to the nearest one that is not and that the plan covers alike.
-
-    The map alone decides this, before any evidence. A point with no such neighbour stays.
-    """
-    plan, room_m, moved = prediction.plan, STAND_OFF * prediction.sense_m, points.copy()
-    angles = np.linspace(0, 2 * np.pi, WAYS, endpoint=False)
-    circle = 1.001 * room_m * np.column_stack([np.sin(angles), np.cos(angles)])
+def with_room(prediction: Prediction, points: Floats) -> Floats:
+    """Where the marker stands for each drawn point. Only cameras that see the drawn point can make it move."""
+    plan, moved = prediction.plan, points.copy()
+    half_m, sees = HALF_WIDTH * prediction.sense_m, prediction.viewers(points)
+    room_m = STAND_OFF * prediction.sense_m + min(plan.requirements.tolerance_m, prediction.placing_error_m)
     near = (prediction.distances_m(points) < room_m) & prediction.is_camera
-    for row in np.flatnonzero(near.any(axis=1)).tolist():
-        ring = np.vstack([points[row], (prediction.xy[near[row], None] + circle).reshape(-1, 2)])
-        sees, need = prediction.viewers(ring), plan.site.need_at(ring, plan.requirements.primary.k)
-        alike = (need == need[0]) & ((sees & sees[0]).sum(axis=1) >= need)
-        alike &= (prediction.distances_m(ring)[:, prediction.is_camera] >= room_m).all(axis=1)
-        alike &= shapely.intersects_xy(plan.site.ground, ring[:, 0], ring[:, 1])
-        if alike.any():
-            moved[row] = ring[alike][np.argmin(np.hypot(*(ring[alike] - ring[0]).T))]
+    needs = plan.site.need_at(points, plan.requirements.primary.k)
+    cramped = near.any(axis=1) | (_whole_views(prediction, points, sees, half_m) < needs)
+    for row in np.flatnonzero(cramped).tolist():
+        if near[row].any():
+            ring = (prediction.xy[near[row], None] + 1.001 * room_m * _CIRCLE).reshape(-1, 2)
+        else:  # The marker still covers the drawn point.
+            ring = np.vstack([points[row] + share * half_m * _CIRCLE for share in (0.5, 1)])
+        own = prediction.viewers(ring) & sees[row]
+        fits = (own.sum(axis=1) >= needs[row]) & shapely.intersects_xy(plan.site.ground, *ring.T)
+        fits &= plan.site.need_at(ring, plan.requirements.primary.k) == needs[row]
+        fits &= (prediction.distances_m(ring)[:, prediction.is_camera] >= room_m).all(axis=1)
+        whole = fits & (_whole_views(prediction, ring, own, half_m) >= needs[row])
+        if len(ring := ring[whole if whole.any() or not near[row].any() else fits]):
+            moved[row] = ring[np.argmin(np.hypot(*(ring - points[row]).T).round(6))]
     return moved
+
+
+def _whole_views(prediction: Prediction, points: Floats, sees: np.ndarray, half_m: float) -> np.ndarray:
+    """For each point, how many of the cameras in `sees` have no wall before either edge of a marker there."""
+    point, node = np.nonzero(sees)
+    away = points[point] - prediction.xy[node]
+    aside = half_m * away[:, ::-1] * [1, -1] / np.hypot(*away.T).clip(1e-9)[:, None]
+    # The camera's own wall is no obstacle, so the lines start a little way out.
+    start, obstacles = prediction.xy[node] + 0.05 * away, prediction.plan.site.obstacles
+    shapely.prepare(obstacles)
+    edges = [shapely.linestrings(np.stack([start, points[point] + way * aside], axis=1)) for way in (1, -1)]
+    return np.bincount(point, ~shapely.intersects(obstacles, edges).any(axis=0), len(points))

@@ -7,7 +7,7 @@ import pytest
 
 from agent.messages import Marker, Sightings
 from tests.validation.scene import Scene, fleet, toward
-from validation.sampling.room import stood_off
+from validation.sampling.room import with_room
 
 PAIR = (0.0, 0.0), (20.0, 0.0)
 THREE = *PAIR, (10.0, 25.0)
@@ -68,13 +68,13 @@ def test_a_window_must_be_steady(spread_deg, state):
         ((0, 0, 2.5, 2.5), "covered"),
         ((0, 0, 2.9, 2.9), "missed"),
         ((0, 0, 0, 2.9), "covered"),
-        ((0, 5.3, 5.3, 0), "covered"),
-        ((0, 5.8, 5.8, 0), "missed"),
+        ((0, 7.4, 7.4, 0), "covered"),
+        ((0, 7.8, 7.8, 0), "missed"),
         ((0, 30, 0, 0), "covered"),
     ],
 )
 def test_a_marker_that_is_moved_into_a_second_cameras_view_gains_nothing(offs_deg, state):
-    """It is 4.05° wide. A bearing may swing by all of that and 1.5°, but stay away by only three tenths."""
+    """It is 4.05° wide. A bearing may swing by 1.5° and one and a half widths, but stay away by only 0.3."""
     scene = Scene(PAIR, k=2).place(MIDDLE)
     for number, off_deg in enumerate(offs_deg):
         scene.look(MIDDLE, hidden=[1] * (number < 3), off={0: off_deg})
@@ -131,7 +131,8 @@ def test_two_sharp_bearings_vouch_for_any_third(known, state):
 
 @sides("scale", (1.4, "covered"), (1.5, "unmeasured"), (0.72, "covered"), (0.68, "unmeasured"))
 def test_two_right_sizes_vouch_for_a_place_where_no_heading_is_set(scale, state):
-    assert fleet(100, k=2, points=PAIR).stop(MIDDLE, scale={0: scale}).last.state == state
+    stop = fleet(100, k=2, points=PAIR).stop(MIDDLE, scale={0: scale}).last
+    assert (stop.state, len(stop.seen_by)) == (state, 2 * (state == "covered"))
 
 
 @sides("sizes", (8, "covered"), (7, "unmeasured"))
@@ -165,8 +166,22 @@ def test_no_redo_is_advised_where_the_others_saw_the_marker_in_its_place():
 
 def test_a_marker_is_kept_clear_of_the_lenses():
     points = np.array([toward(90, 2.9), toward(90, 3.1), toward(0, 0.1)])
-    moved = stood_off(Scene().prediction, points)
+    moved = with_room(Scene().prediction, points)
     assert moved == pytest.approx(np.array([toward(90, 3), points[1], toward(0, 3)]), abs=0.01)
+
+
+@pytest.mark.parametrize(("y", "moved_m"), [(0.95, 0), (0.85, 0.45), (0.2, 0.9)])
+def test_a_marker_that_would_be_half_hidden_stands_aside_but_still_on_its_point(y, moved_m):
+    point = np.array([[-15, y]])
+    moved = with_room(Scene(wall=(-12, -5, -10, 0)).prediction, point)
+    assert (math.dist(point[0], moved[0]), moved[0, 1] > 0.89) == (pytest.approx(moved_m), True)
+
+
+def test_the_two_faces_of_a_near_marker_are_one_sighting():
+    scene = Scene().place(toward(0, 3))
+    for off_deg in (-12, 12, 12, -12):
+        scene.look(toward(0, 3), off={0: off_deg}, read=1)
+    assert scene.lift().last.state == "covered"
 
 
 def test_a_second_look_settles_a_lone_bearing_either_way():

@@ -9,6 +9,7 @@ from planner.request import SensorType
 from tests.validation.field import Field, layout
 from tests.validation.scene import Scene, row, toward
 from validation.evidence.prediction import Prediction
+from validation.log.events import Skipped
 
 PAIR = (0.0, 0.0), (20.0, 0.0)
 
@@ -56,6 +57,14 @@ def test_a_firm_obstacle_is_far_beyond_chance(passing, holds):
     for x in (9, 10, 11):
         scene.stop((x, 10), read=0)
     assert [each for each in scene.findings() if each[0] == "obstacle"] == [("obstacle", holds)]
+
+
+@sides("bearing_deg", 270, 180)
+def test_a_skipped_stop_on_a_failed_line_shows_where_the_obstacle_stands(bearing_deg, holds):
+    scene = busy_day().stop(toward(270, 18), read=0).place(toward(bearing_deg, 9))
+    scene.records.pop()
+    scene.event(Skipped(checkpoint=f"s{len(scene.places) - 1}", reason="A hut"))
+    assert [each.area.contains(shapely.Point(-9, 0)) for each in scene.analysis().findings] == [True] * holds
 
 
 def test_the_lines_of_one_camera_do_not_place_an_obstacle():
