@@ -2,7 +2,7 @@
 
     python -m benchmarks.drum [VISITS] [SEED]
 
-The street video (Peter Abeles, BoofCV, CC-BY-4.0) is wrapped round the horizon of a 1640 × 1232 equisolid fisheye frame,
+The street video (Peter Abeles, BoofCV, CC-BY-4.0) is wrapped round the horizon of a 1640 × 1232 equisolid fisheye,
 at about its own scale, with 1 px of blur and fresh noise. The drum is drawn into it: no node took these frames. They go
 through the agent's detector and budget, and the validator's matching.
 """

@@ -57,7 +57,7 @@ def counted(odds: Floats, need: int, chance: float) -> np.ndarray:
 
 
 def in_doubt(found: Match, again: bool) -> bool:
-    """Whether the camera may have seen the drum. A miss costs far more than a redo, so at first any likeness will do."""
+    """Whether the camera may have seen the drum. A miss costs more than a redo, so at first any likeness will do."""
     return found.likeness >= LEAST_LIKENESS and not (again and found.odds < 1)
 
 

@@ -25,6 +25,7 @@ FIRST_LAG_S = 1.4  # The first cue has to reach the phone.
 MOVE_S = 0.5  # For which the drum is neither white nor black.
 SLIP = 0.01  # The chance that the surveyor gets one given cue wrong.
 SHADES = np.linspace(0, 1, 7)  # From black to white.
+GREYS = 0.13, 0.17, 0.4, 0.17, 0.13  # How the shades between the two share their chance.
 GREY, WRONG = 0.15, 0.005  # The chance that a spoilt frame shows a shade between the two, or the opposite one.
 STEP_SIGMA, NOISE_LEVELS = 0.07, 2.0  # Of a change: as a share of that from black to white, and in grey levels.
 FAINTEST_DRUM_LEVELS = 16.0
@@ -36,7 +37,7 @@ PASSING, PASSING_POWER = (
     0.3,
     0.3,
 )  # The share of frames in which traffic hides a place; how much that counts against it.
-TEMPER = 0.4  # A power under 1 keeps someone who paces on one spot from taking all the weight.
+TEMPER, SUREST = 0.4, 1e7  # A power and a cap keep someone who paces on one spot from taking all the weight.
 PLACE_DEG, PLACE_WIDTHS = (0.25, 20.0), 0.9  # How far the spots of one drum may lie apart.
 AROUND_DEG, RESOLVED_DEG = 1.5, 1.0
 MOST_PLACES, FAINTEST_PLACE = 8, 0.02  # The second is a share of the best place's weight.
@@ -94,15 +95,18 @@ def find_places(footage: Footage, size_deg: float, plausible: Callable[[Floats],
     pairs, around = _neighbours(footage.spots, float(np.clip(PLACE_WIDTHS * size_deg, *PLACE_DEG)))
     traces, weights = _traces(footage, pairs), plausible(bearings)
     clutter = np.minimum(LEAST_CLUTTER + around / len(footage.times_s), 0.5)
-    full_levels = np.abs(footage.spots["levels"]).clip(FAINTEST_DRUM_LEVELS)
-    steps = _step_odds(traces, full_levels, clutter, min(size_deg / RESOLVED_DEG, 1) ** 2 / 2, footage)
+    levels, resolved = np.abs(footage.spots["levels"]), min(size_deg / RESOLVED_DEG, 1) ** 2 / 2
+    steps = _step_odds(traces, levels, clutter, resolved, footage)
     anyhow = _follow(steps, np.dstack([shades.mean(axis=2), np.tile(_PASSING, (len(shades), 1, 1))]))
     traffic = 1 + anyhow[:, 1:].mean(axis=1)
-    places = _best_apart(weights * (anyhow[:, 0] / traffic**PASSING_POWER) ** TEMPER, pairs)
-    fits = _follow(steps[places], shades)
+    worth = weights * np.minimum(anyhow[:, 0] / traffic**PASSING_POWER, SUREST) ** TEMPER
+    places = _best_apart(worth, anyhow[:, 0], pairs)
+    # The spot that fits best may be a change to or from grey, so larger whole changes are tried too.
+    tried = np.r_[levels[places], np.abs(traces[places]).max(axis=1), 2 * levels[places]]
+    steps = _step_odds(np.tile(traces[places], (3, 1)), tried, np.tile(clutter[places], 3), resolved, footage)
+    fits = _follow(steps, shades).reshape(3, len(places), -1).mean(axis=0)
     fits = fits[:, _DRAWABLE] + SLIP * fits[:, _SLIPS].sum(axis=2)
-    means = fits.mean(axis=1)
-    shares = weights[places] * (means / traffic[places] ** PASSING_POWER) ** TEMPER
+    means, shares = fits.mean(axis=1), worth[places]
     turns = np.bincount(pairs[0], turn_deg(bearings[pairs[1]] - bearings[pairs[0]])) / np.bincount(pairs[0])
     return Places(
         fits * (shares / shares.sum() / means)[:, None],
@@ -137,8 +141,7 @@ def _shades(footage: Footage) -> Floats:
     """The chance of each shade, indexed [frame, shade, sequence]."""
     moving = (_obeyed(footage, MOVE_S / 2) - _obeyed(footage, -MOVE_S / 2)) @ np.abs(np.diff(_ALL, prepend=0.5)).T
     grey, white = GREY + (1 - GREY) * moving, WRONG + (1 - 2 * WRONG) * _white(footage)
-    greys = len(SHADES) - 2
-    return np.stack([(1 - grey) * (1 - white), *[grey / greys] * greys, (1 - grey) * white], axis=1)
+    return np.stack([(1 - grey) * (1 - white), *(grey * share for share in GREYS), (1 - grey) * white], axis=1)
 
 
 def _neighbours(spots: np.ndarray, within_deg: float) -> tuple[np.ndarray, Floats]:
@@ -166,6 +169,7 @@ def _step_odds(traces: Floats, full_levels: Floats, clutter: Floats, resolved: f
     Each spot is tried as a whole change from black to white. A near drum is `resolved` with that chance: a part of
     the sleeve's way then changes a part of the drum, by up to the whole amount.
     """
+    full_levels = full_levels.clip(FAINTEST_DRUM_LEVELS)
     seen, full, clutter = (traces / full_levels[:, None])[..., None], full_levels[:, None, None], clutter[:, None, None]
     sigma = np.hypot(STEP_SIGMA, NOISE_LEVELS / full)
     bell = np.exp(-(((seen - _SIZES) / sigma) ** 2) / 2) / (sigma * np.sqrt(2 * np.pi))
@@ -186,10 +190,11 @@ def _follow(steps: Floats, shades: Floats) -> Floats:
     return paths.sum(axis=1)
 
 
-def _best_apart(scores: Floats, pairs: np.ndarray) -> np.ndarray:
+def _best_apart(worth: Floats, fits: Floats, pairs: np.ndarray) -> np.ndarray:
     """The best spot of each of the best places."""
-    left, chosen = scores.copy(), list[int]()
-    while len(chosen) < MOST_PLACES and left.max() > FAINTEST_PLACE * scores.max():
-        chosen.append(int(np.argmax(left)))
-        left[pairs[1][pairs[0] == chosen[-1]]] = 0
+    order, chosen = np.lexsort((fits, worth))[::-1], list[int]()
+    free = worth >= FAINTEST_PLACE * worth.max()
+    while len(chosen) < MOST_PLACES and free.any():
+        chosen.append(int(order[np.argmax(free[order])]))
+        free[pairs[1][pairs[0] == chosen[-1]]] = False
     return np.array(chosen)
