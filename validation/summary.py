@@ -9,6 +9,7 @@ import numpy as np
 from validation.checks import uptime, visits
 from validation.checks.nodes import Condition, View
 from validation.evidence import beacons, probes, sightings
+from validation.log.cues import CUES, DRUM_M
 from validation.log.events import Rule
 from validation.report import Coverage, Criterion, Finding, Look, NodeResult, Outcome, Stop, Verdict
 from validation.sampling.bounds import first_round
@@ -16,6 +17,7 @@ from validation.sampling.sequential import wald
 from validation.words import count, level, percent, some
 
 MOST_FINDINGS_ACTED_ON = 8
+DRUM_SHOWS = "The drum shows clear lines of sight, and not that people can be recognised."
 
 
 def verdict_of(criteria: Sequence[Criterion]) -> Verdict:
@@ -59,13 +61,14 @@ def nodes_criterion(
     return Criterion(name="nodes", outcome=outcome, basis=basis, detail=" ".join(sentences))
 
 
-def headline(criteria: Sequence[Criterion]) -> str:
+def headline(criteria: Sequence[Criterion], target: str = "marker") -> str:
     verdict = verdict_of(criteria)
     if verdict != "pass":
         deciding = [each for each in criteria if each.outcome == ("fail" if verdict == "fail" else "unmeasured")]
         names = ", ".join(each.name for each in deciding)
         return f"{'Failed' if verdict == 'fail' else 'Not shown yet'}: {names}. {deciding[0].detail}"
     shown = [f"{each.detail.partition('. ')[0]}." for each in criteria if each.name == "coverage"]
+    shown += [DRUM_SHOWS] * bool(shown and target == "drum")
     waived = [each.name for each in criteria if each.outcome == "waived" and each.name.endswith(" coverage")]
     return " ".join([*shown, "All nodes form one network.", *([f"Not measured: {some(waived)}."] if waived else [])])
 
@@ -174,7 +177,8 @@ def method(rule: Rule, acceptance: float, marker_side_m: float | None) -> tuple[
         f"that.{changed} Each bound is exact and holds at {level(rule.confidence)} confidence "
         f"however many checkpoints are added. {_test_text(rule)} A checkpoint that is skipped, pending or disputed "
         "counts as missed in the lower bound and as covered in the upper.",
-        f"A sighting counts if a camera saw the marker in at least {sightings.MIN_FRAMES} frames during the visit, "
+        *_drum_text(rule),
+        f"A marker counts if a camera saw it in at least {sightings.MIN_FRAMES} frames during the visit, "
         f"at a bearing within {visits.BEARING_TOLERANCE_DEG:g}° of what the errors of the two positions allow. "
         "Headings are fitted from the whole walk. A camera with too few sightings for that counts where others confirm "
         f"the place.{size}",
@@ -184,4 +188,19 @@ def method(rule: Rule, acceptance: float, marker_side_m: float | None) -> tuple[
         f"and in {percent(uptime.REQUIRED_UPTIME)} of the slots, apart from the excused time that is stated.",
         "Predicted figures come from the map and can hold up a pass, but never grant one. The diagnosis is the "
         "simplest explanation of the evidence, and not a proof.",
+    )
+
+
+def _drum_text(rule: Rule) -> tuple[str, ...]:
+    if rule.target != "drum":
+        return ()
+    return (
+        f"The target was the drum, which turns white or black on {CUES} random cues. A planned camera counts if a "
+        "place in its view followed them, at a bearing that fits. Whatever else moves, the chance that an uncovered "
+        f"checkpoint ever reads as covered is at most {level(rule.chance)}, redos included. The lower bound allows for "
+        "that in full, so it is part of the stated confidence.",
+        "The drum proves a clear line of sight at its height, to cameras within the planned radius that register a "
+        f"change from black to white of something {DRUM_M:g} m wide, in the light of the survey. It does not prove "
+        "that they would recognise a person there, or notice anything that is still, faint or low down, or see by "
+        "night. A camera that saw only the surveyor's arms follow the cues may count too.",
     )

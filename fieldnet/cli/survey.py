@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
@@ -29,14 +29,16 @@ app = typer.Typer()
 group = typer.Typer(
     cls=_WalkByDefault,
     no_args_is_help=True,
-    help="Test the coverage with markers.\n\n`fieldnet survey RUN` guides the walk while `fieldnet collect` runs.",
+    help="Test the coverage with a marker or the drum.\n\n"
+    "`fieldnet survey RUN` guides the walk while `fieldnet collect` runs.",
 )
 app.add_typer(group, name="survey")
 
 RunArgument = Annotated[Path, typer.Argument(help="The run's folder.")]
 MarkerOption = Annotated[int, typer.Option(min=0, max=9999, help="The id of the carried marker.")]
 PatienceOption = Annotated[
-    float, typer.Option(min=1, max=3600, metavar="S", help="How long the marker stands at each stop.")
+    float,
+    typer.Option(min=1, max=3600, metavar="S", help="How long a marker stands at each stop. The drum takes 30 s."),
 ]
 RequireOption = Annotated[
     list[str] | None, typer.Option(metavar="NAME=X,Y", help="A place that must be covered, in site metres. Repeatable.")
@@ -75,6 +77,7 @@ def _report(surveyor: Surveyor, as_json: bool, *lines: str, files: list[Path] | 
     stops, coverage, standing = {stop.checkpoint.id: stop for stop in live.stops()}, live.coverage(), live.open_visits()
     data = {
         "simulated": live.evidence.simulated,
+        "target": surveyor.target,
         "next": step and step.checkpoint.id,
         "walk_m": route_length_m(route),
         "standing": standing,
@@ -101,7 +104,7 @@ def _report(surveyor: Surveyor, as_json: bool, *lines: str, files: list[Path] | 
 
 @group.command()
 def walk(run: RunArgument, marker: MarkerOption = 0, patience: PatienceOption = 30, as_json: JsonFlag = False) -> None:
-    """Carry one marker from stop to stop, guided. Starts or resumes the survey.
+    """Carry the marker or the drum from stop to stop, guided. Starts or resumes the survey.
 
     The answers are lines on standard input, so a script can give them.
     """
@@ -146,8 +149,13 @@ def start(
     require: RequireOption = None,
     require_lonlat: RequireLonLatOption = None,
     as_json: JsonFlag = False,
+    target: Annotated[
+        Literal["marker", "drum"] | None,
+        typer.Option(help="What you carry. Default: the drum where a marker would be over 1 m wide."),
+    ] = None,
 ) -> None:
     """Fix the rule, pick the checkpoints, and write the route to print."""
+    from fieldnet.survey.guide import DRUM
     from fieldnet.survey.route import route_length_m
     from fieldnet.survey.session import ensure_run
     from planner.plan import load_plan
@@ -156,12 +164,20 @@ def start(
     if plan:
         ensure_run(run, load_plan(plan))
     surveyor = _surveyor(run)
-    rule = {"acceptance": acceptance, "confidence": confidence, "misses": misses, "size": size, "seed": seed}
+    rule: dict[str, Any] = {
+        "acceptance": acceptance,
+        "confidence": confidence,
+        "misses": misses,
+        "size": size,
+        "seed": seed,
+    }
+    rule["target"] = target
     asked = rule | {"weak": weak, "required": _required(surveyor.live.plan, require, require_lonlat) or None}
     design = {name: value for name, value in asked.items() if value is not None}
     if design or surveyor.live.survey is None:
         surveyor.start(**design)
-    _report(surveyor, as_json, f"The walk is {metres(route_length_m(surveyor.route))}.", files=surveyor.write_route())
+    lines = [f"The walk is {metres(route_length_m(surveyor.route))}.", *[DRUM] * (surveyor.target == "drum")]
+    _report(surveyor, as_json, *lines, files=surveyor.write_route())
 
 
 @group.command()
@@ -204,7 +220,7 @@ def place(
         list[str] | None, typer.Argument(help="Default: the next stop, or with --each all that are left.")
     ] = None,
     each: Annotated[bool, typer.Option("--each", help="Each stop has its own marker, and all stand at once.")] = False,
-    wait: Annotated[bool, typer.Option("--wait", help="Wait until the visit is over, and show its result.")] = False,
+    wait: Annotated[bool, typer.Option("--wait", help="Call the drum's cues, if any, and show the result.")] = False,
     marker: MarkerOption = 0,
     patience: PatienceOption = 30,
     as_json: JsonFlag = False,
@@ -217,14 +233,17 @@ def place(
     names = checkpoints or [step.checkpoint.id for step in surveyor.to_do()][: None if each else 1]
     if not names:
         raise InputError("no stop is left", "Name one to redo it, or run `fieldnet survey add`")
+    cautions = surveyor.cautions()  # Before the cues start, since it may take a while.
     if each:
         surveyor.lay_out(names, patience)
     elif len(names) == 1:
-        surveyor.place(names[0], patience)
+        surveyor.place(names[0], patience, cued=wait)
     else:
         raise InputError("one marker cannot stand at several stops", "Name one stop, or give --each")
-    for caution in surveyor.cautions():
+    for caution in cautions:
         progress(caution)
+    if surveyor.target == "drum" and not (wait or each):
+        progress("Only a marker counts in this visit. For the drum's cues, place it again at once with --wait.")
     if wait:
         Guide(surveyor, progress, patience).observe(names)
     _report(surveyor, as_json, f"{'Visited' if wait else 'Placed at'} {listed(names)}.")

@@ -9,9 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import erf
 
-from agent.drivers.changes import LEAST_LEVELS
 from agent.lens import Lens
-from agent.messages import Change, Spot
 from planner.support.shapes import Floats
 from validation.log.cues import CUE_S, CUES, DRUM_M
 
@@ -87,23 +85,3 @@ def peak_levels(distance_m: ArrayLike, blur_px: ArrayLike = 1.0, share: ArrayLik
     spread_px = np.sqrt(8 * (np.square(blur_px) + 0.75))  # The detector's smoothing and the pixel's width add to it.
     side = DRUM_M / np.asarray(distance_m, float)
     return (WHITE - BLACK) * erf(side * share * ACROSS_PX / spread_px) * erf(side * UP_PX / spread_px)
-
-
-def model_changes(
-    times_s: Floats,
-    whiteness: Floats,
-    levels: float,
-    bearing_deg: float,
-    elevation_deg: float,
-    rng: np.random.Generator,
-) -> list[Change]:
-    """What the agent would report of the drum alone: a change for each frame but the first, with `ago_s` left at 0.
-
-    `levels` is `peak_levels` times the contrast, or 0 where the drum is hidden. Give a spoilt frame a whiteness of 0.5.
-    """
-    steps = np.diff(levels * whiteness + rng.normal(0, NOISE_LEVELS / math.sqrt(2), len(times_s))).round()
-    places = (rng.normal(0, JITTER_DEG, (len(steps), 2)) + np.array([bearing_deg, elevation_deg])).tolist()
-    return [
-        Change(0.0, gap_s, (Spot(round(at % 360, 1), round(up, 1), int(step)),) if abs(step) >= LEAST_LEVELS else ())
-        for gap_s, step, (at, up) in zip(np.diff(times_s).round(2).tolist(), steps.tolist(), places, strict=True)
-    ]

@@ -12,6 +12,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from fieldnet.survey.route import Step, plan_route
 from fieldnet.survey.route_files import write_route
 from planner.errors import InputError
@@ -20,6 +22,7 @@ from planner.support.schema import parse
 from validation.evidence.sightings import MIN_FRAMES
 from validation.live import LiveRun
 from validation.log import events
+from validation.log.cues import VISIT_S, draw_cues, needs_drum
 from validation.log.runlog import Event, RunLog, log_path
 from validation.render.words import listed
 from validation.report import Look, Stop
@@ -35,6 +38,7 @@ class Progress:
     stop: Stop
     frames: dict[str, int]  # In which each node has seen it during this visit.
     waited_s: float
+    cues: str = ""  # With the drum, whose visits all take the same time.
 
     @property
     def viewers(self) -> list[str]:
@@ -44,7 +48,7 @@ class Progress:
 
     def settled(self, patience_s: float = PATIENCE_S) -> bool:
         """Whether the visit is over. If it ended sooner once enough cameras saw it, going on would betray a miss."""
-        return self.waited_s >= patience_s
+        return self.waited_s >= (VISIT_S if self.cues else patience_s)
 
 
 def ensure_run(run: Path, plan: Plan) -> None:
@@ -72,6 +76,21 @@ class Surveyor:
         if self.live.survey is None:
             raise InputError("this run has no survey yet", "Run `fieldnet survey start` on it", path=self.log.folder)
         return self.live.survey
+
+    @property
+    def target(self) -> str:
+        """What is carried: "marker" or "drum". Before the survey starts, what it would choose."""
+        if rule := self.live.evidence.survey.rule:
+            return rule.target
+        looking, ready = self._cameras()
+        return "drum" if needs_drum(self.live.plan) and (ready or not looking) else "marker"
+
+    def _cameras(self) -> tuple[set[str], set[str]]:
+        """Those that have reported a few frames, and those that have reported what the drum needs."""
+        evidence = self.live.evidence
+        looks, ids = evidence.looks.rows, evidence.prediction.ids
+        looking = np.flatnonzero(np.bincount(looks["node"].astype(int), looks["frames"]) > MIN_FRAMES)
+        return {ids[node] for node in looking}, {ids[int(node)] for node in np.unique(evidence.changes.rows["node"])}
 
     @property
     def route(self) -> list[Step]:
@@ -109,7 +128,12 @@ class Surveyor:
         if (visit := self.live.evidence.survey.open.get(checkpoint)) is None:
             return None
         frames = self.live.viewers(visit.marker, visit.start_s)
-        return Progress(self.live.stop(checkpoint), frames, self.clock() - visit.start_s)
+        return Progress(self.live.stop(checkpoint), frames, self.clock() - visit.start_s, visit.cues)
+
+    def cues(self, checkpoint: str) -> tuple[str, float]:
+        """The cues of the visit that is going on there, if any, and the seconds since the first. It answers at once."""
+        visit = self.live.evidence.survey.open.get(checkpoint)
+        return (visit.cues, self.clock() - visit.start_s) if visit else ("", 0.0)
 
     def cautions(self, step: Step | None = None) -> list[str]:
         """What to put right before a visit, since a miss that it causes stays in the log."""
@@ -119,7 +143,10 @@ class Surveyor:
         if step is None:
             return []
         cautions = []
-        if not self.live.viewers(self.marker, -math.inf):
+        if self.target == "drum":
+            if unready := sorted(set.difference(*self._cameras())):
+                cautions.append(f"Not looking for the drum: {listed(unready)}. Deploy with `camera.drum = true`.")
+        elif not self.live.viewers(self.marker, -math.inf):
             cautions.append(f"No camera has seen marker {self.marker} yet. Hold it up to one first, to be sure of it.")
         if needed := sorted(silent.intersection(self.live.stop(step.checkpoint.id).predicted_viewers)):
             cautions.append(f"Should see this stop, but not reporting: {listed(needed)}.")
@@ -130,7 +157,8 @@ class Surveyor:
 
         Each run has its own seed by default. With the same checkpoints again, mending just those would earn a pass.
         """
-        survey = design_survey(self.live.plan, **{"seed": zlib.crc32(self.log.header.run.encode()), **design})
+        seed = zlib.crc32(self.log.header.run.encode())
+        survey = design_survey(self.live.plan, **{"seed": seed, "target": self.target, **design})
         self._route = plan_route(self.live.plan, survey)
         with self.log.locked():
             self.refresh()
@@ -162,10 +190,14 @@ class Surveyor:
     def write_route(self) -> list[Path]:
         return write_route(self.live.plan, self.route, self.log.folder, simulated=self.log.header.simulated)
 
-    def place(self, checkpoint: str, stay_s: float | None = None) -> None:
-        """The carried marker now stands there. The visit lasts until it is lifted, and at most `stay_s`."""
-        step = self.step(checkpoint)
-        self.record([parse(events.Placed, {"checkpoint": checkpoint, "marker": self.marker, "stay_s": stay_s})])
+    def place(self, checkpoint: str, stay_s: float | None = None, cued: bool = False) -> None:
+        """The carried marker now stands there. The visit lasts until it is lifted, and at most `stay_s`.
+
+        `cued` says that the caller will call the drum's cues, if the survey uses it. They start at once: see `cues`.
+        """
+        step, cued = self.step(checkpoint), cued and self.target == "drum"
+        stay = {"stay_s": VISIT_S, "cues": draw_cues()} if cued else {"stay_s": stay_s}
+        self.record([parse(events.Placed, {"checkpoint": checkpoint, "marker": self.marker, **stay})])
         self._after, self._chosen = step.number, None
 
     def lay_out(self, checkpoints: Sequence[str], stay_s: float | None = None) -> None:

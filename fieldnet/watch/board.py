@@ -10,13 +10,14 @@ from collections.abc import Collection, Sequence
 from pathlib import Path
 from typing import Any, Literal
 
-from fieldnet.survey.guide import REDO_COST, SKIP_COST, standing_text, stop_text
+from fieldnet.survey.guide import DRUM, REDO_COST, SKIP_COST, standing_text, stop_text
 from fieldnet.survey.route import Step
 from fieldnet.survey.route_files import way_layer
 from fieldnet.survey.session import PATIENCE_S, Surveyor
 from planner.support.schema import Model
 from validation.live import NodeStatus
 from validation.locate import Location
+from validation.log.cues import CUE_S
 from validation.render.drawing import Frame, Layer, Map, Pin, node_key, stop_key
 from validation.render.layers import links_layer, planned_places, stops_layer, zones_layer
 from validation.render.tables import Column, Row, Table
@@ -25,12 +26,15 @@ from validation.render.words import duration, percent
 from validation.report import Link, Stop
 
 PARTS = ("cautions", "card", "choices", "summary", "layers", "legend", "fleet", "links")
+# From the first of these seconds, the page confirms that it is playing the drum's cues. By the second it must have, or
+# the visit is cut short and void: cues that nobody heard would make a miss.
+CONFIRM_S = 15.0, 25.0
 
 
 class Press(Model):
     """A button, with the checkpoint that the page showed when it was pressed."""
 
-    action: Literal["start", "place", "lift", "skip", "choose", "add"]
+    action: Literal["start", "place", "lift", "skip", "choose", "add", "confirm"]
     checkpoint: str = ""
     reason: str = ""
 
@@ -45,6 +49,7 @@ class Board:
         self._lock = threading.Lock()
         self._placed: str | None = None
         self._last: str | None = None
+        self._confirmed = False
 
     def page(self) -> str:
         with self._lock:
@@ -59,8 +64,8 @@ class Board:
         digests = {name: hashlib.sha256((name + html).encode()).hexdigest()[:12] for name, html in parts.items()}
         return {name: {"digest": digests[name], "html": parts[name]} for name in PARTS if digests[name] not in have}
 
-    def press(self, press: Press) -> None:
-        """Pressing a button twice does no more than pressing it once."""
+    def press(self, press: Press) -> dict[str, Any]:
+        """Pressing a button twice does no more than pressing it once. Returns the cues of a visit that it began."""
         surveyor, name = self._surveyor, press.checkpoint
         with self._lock:
             surveyor.refresh()
@@ -76,11 +81,16 @@ class Board:
                 surveyor.skip(name, press.reason)
                 self._last = name
             elif press.action == "place" and surveyor.carried_at() != name:
-                surveyor.place(name, self._patience_s)
-                self._placed = self._last = name
+                surveyor.place(name, self._patience_s, cued=True)
+                self._placed, self._last, self._confirmed = name, name, False
+                cues, waited_s = surveyor.cues(name)
+                return {"cues": cues, "cue_s": CUE_S, "confirm_s": CONFIRM_S[0], "waited_s": waited_s} if cues else {}
+            elif press.action == "confirm":
+                self._confirmed |= name == self._placed
             elif press.action == "lift" and name in surveyor.live.open_visits():
                 surveyor.lift([name])
                 self._last = name
+        return {}
 
     def tick(self) -> None:
         """Call about once a second, so that a visit ends even while the phone sleeps."""
@@ -95,7 +105,8 @@ class Board:
                 return
             self._surveyor.refresh()
             if progress := self._surveyor.progress(self._placed):
-                if only_if_settled and not progress.settled(self._patience_s):
+                unheard = progress.cues and not self._confirmed and progress.waited_s >= CONFIRM_S[1]
+                if only_if_settled and not (unheard or progress.settled(self._patience_s)):
                     return
                 self._surveyor.lift([self._placed])
             self._placed = None
@@ -112,6 +123,7 @@ class Board:
             "site": live.plan.site,
             "simulated": live.evidence.simulated,
             "marker": surveyor.marker,
+            "target": surveyor.target,
             "route": surveyor.route if started else [],
             "step": step,
             "warnings": surveyor.cautions(step),
@@ -126,7 +138,7 @@ class Board:
             "nodes": _fleet_table(fleet, now_s),
             "pairs": _links_table(links),
             "map": self._map(fleet, links, stops, step, _people_layer(self._frame, people, now_s)),
-            "texts": {"skip": SKIP_COST, "redo": REDO_COST},
+            "texts": {"skip": SKIP_COST, "redo": REDO_COST, "drum": DRUM},
         }
 
     def _map(

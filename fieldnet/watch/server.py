@@ -6,6 +6,7 @@ import json
 import secrets
 import socket
 import sys
+import time
 from http import HTTPStatus
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from socketserver import TCPServer
@@ -88,8 +89,13 @@ class _Handler(BaseHTTPRequestHandler):
         if (self.command, path) == ("GET", "/parts"):
             return HTTPStatus.OK, "application/json", json.dumps(board.parts(fields.get("have", [])))
         if (self.command, path) == ("POST", "/press"):
-            board.press(self._press())
-            return HTTPStatus.OK, "application/json", "{}"
+            press, asked_s = self._press(), time.monotonic()
+            answer = board.press(press)
+            return (
+                HTTPStatus.OK,
+                "application/json",
+                json.dumps(answer and answer | {"held_s": time.monotonic() - asked_s}),
+            )
         return HTTPStatus.NOT_FOUND, "text/plain", "There is no such page."
 
     def _allowed(self, token: str) -> bool:

@@ -17,6 +17,8 @@ async function ask(path, fields, options) {
   return answer.json();
 }
 
+const post = (body) => ask("press", [], { method: "POST", headers: { "Content-Type": "application/json" }, body });
+
 /** Replaces the parts that changed, and keeps what the user set in them. The server has escaped their text. */
 function show(parts) {
   const switchedOff = [...document.querySelectorAll(".key input:not(:checked)")].map((box) => box.value);
@@ -54,9 +56,12 @@ async function press(action, checkpoint) {
   if (pressing) return;
   pressing = true;
   const body = JSON.stringify({ action, checkpoint, reason: document.getElementById("reason")?.value ?? "" });
+  if (action === "lift") stopCues();
   try {
-    await ask("press", [], { method: "POST", headers: { "Content-Type": "application/json" }, body });
+    const sent = performance.now();
+    const answer = await post(body);
     tell("refused", "");
+    if (answer.cues) playCues(answer, checkpoint, (performance.now() - sent) / 1000 - answer.held_s);
   } catch (error) {
     tell("refused", error instanceof RangeError ? error.message : "That press may not have arrived. Try again in range.");
   }
@@ -66,6 +71,7 @@ async function press(action, checkpoint) {
 
 document.addEventListener("click", (event) => {
   const button = event.target.closest("[data-action]");
+  if (button?.dataset.action === "place") wakeSound();
   if (button) press(button.dataset.action, button.dataset.checkpoint);
 });
 document.getElementById("choices").addEventListener("change", ({ target }) => target.value && press("choose", target.value));

@@ -35,10 +35,11 @@ def test_start_writes_the_route_and_waypoints_in_walking_order(run, cli):
 
 def test_the_bare_command_starts_the_default_survey_and_reads_a_script(tmp_path, cli, monkeypatch):
     RunLog.create(tmp_path, yard_plan())
+    monkeypatch.setattr("validation.log.cues.LONGEST_MARKER_RANGE_M", 75)
     monkeypatch.setattr("sys.stdin", io.StringIO("skip too muddy\n\n"))
     outcome = cli("survey", tmp_path, "--patience", 1, "--json")
     assert "No node is reporting" in outcome.err
-    assert outcome.json["coverage"]["drawn"] == 72
+    assert outcome.json["coverage"]["drawn"] == 70
     assert [stop["state"] for stop in outcome.json["stops"][:3]] == ["skipped", "unmeasured", "pending"]
     assert outcome.json["next"] == outcome.json["stops"][2]["id"]
 

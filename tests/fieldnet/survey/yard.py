@@ -31,7 +31,7 @@ def running(folder, faults=(), **design):
         fleet.advance(12)
         surveyor = Surveyor(folder, clock=lambda: fleet.now)
         if design:
-            surveyor.start(seed=0, **design)
+            surveyor.start(seed=0, target="marker", **design)
         yield fleet, surveyor
 
 
