@@ -13,7 +13,8 @@ def grey(frame: np.ndarray) -> np.ndarray:
 def shrink(frame: np.ndarray, longest_px: int) -> tuple[np.ndarray, float]:
     """The frame at no more than that size, and the scale applied."""
     scale = min(1.0, longest_px / max(frame.shape[:2]))
-    return cv2.resize(frame, None, fx=scale, fy=scale, interpolation=cv2.INTER_AREA), scale
+    across, down = (max(scale, 1 / each) for each in frame.shape[1::-1])  # No side may vanish.
+    return cv2.resize(frame, None, fx=across, fy=down, interpolation=cv2.INTER_AREA), scale
 
 
 def has_dark_corners(frame: np.ndarray) -> bool:

@@ -8,7 +8,7 @@ import mmap
 import re
 from pathlib import Path
 
-_M_MMAP_THRESHOLD, _M_ARENA_MAX = -3, -8
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8
 _UNWRITTEN_LIBRARY = re.compile(r"(?m)^([0-9a-f]+)-([0-9a-f]+) r-.p .*\.so[.\d]*\n(?:[A-Z].*\n)*?Anonymous: +(\d+) kB")
 
 
@@ -22,8 +22,10 @@ def load_opencv_lightly() -> None:
         libc = ctypes.CDLL(None)
         import cv2  # noqa: F401
 
-        # Frames go back to the system when freed, and threads do not each keep a heap of their own.
-        libc.mallopt(_M_MMAP_THRESHOLD, 1 << 20)
+        # Large frames go back to the system when freed, and threads do not each keep a heap of their own. Smaller
+        # pictures stay in the heap, since mapping them anew for each frame takes a third of the time.
+        libc.mallopt(_M_MMAP_THRESHOLD, 7 << 20)
+        libc.mallopt(_M_TRIM_THRESHOLD, 32 << 20)
         libc.mallopt(_M_ARENA_MAX, 1)
         for start, end, written_kb in _UNWRITTEN_LIBRARY.findall(Path("/proc/self/smaps").read_text()):
             if written_kb == "0":

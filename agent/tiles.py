@@ -9,13 +9,14 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from agent.images import grey
+from agent.images import shrink
 from agent.lens import Lens
-from agent.unwarp import Strip
+from agent.unwarp import Strip, View
 
 MIN_SHOWN = 0.15  # Of a strip. One that lies further outside the picture is left out.
 CLOSE_UP = 0.6  # The share of a close-up's height that the thing fills.
 THUMB = 4  # Changes are sought in a strip that is this many times smaller.
+WHOLE_THUMB_PX = 104
 CHANGED = 0.12  # In log brightness.
 MIN_CHANGED_PX = 4
 MAX_RESTLESS_SHARE = 0.25
@@ -59,23 +60,22 @@ def close_up(strip: Strip, corners: np.ndarray, width_px: int, height_px: int) -
 
 
 class Memory:
-    """How a strip was when the model last looked at it."""
+    """A strip's thumbnail from when the model last looked at it."""
 
     def __init__(self) -> None:
         self._then: np.ndarray | None = None
         self._restless: np.ndarray | float = 0.0
         self._empty = True
 
-    def differs(self, picture: np.ndarray) -> bool:
+    def differs(self, now: np.ndarray) -> bool:
         if self._then is None:
             return True
-        changed = _changes(self._then, _thumbnail(picture))
+        changed = _changes(self._then, now)
         if self._empty and changed.mean() <= MAX_RESTLESS_SHARE:
             changed &= self._restless < RESTLESS
         return bool(np.count_nonzero(changed) >= MIN_CHANGED_PX)
 
-    def keep(self, picture: np.ndarray, empty: bool) -> None:
-        now = _thumbnail(picture)
+    def keep(self, now: np.ndarray, empty: bool) -> None:
         if self._then is not None and empty and self._empty:
             changed = _changes(self._then, now).astype(np.float32)
             if changed.mean() <= MAX_RESTLESS_SHARE:
@@ -83,9 +83,14 @@ class Memory:
         self._then, self._empty = now, empty
 
 
-def _thumbnail(picture: np.ndarray) -> np.ndarray:
-    size = [max(1, each // THUMB) for each in picture.shape[1::-1]]
-    return cv2.resize(grey(picture), size, interpolation=cv2.INTER_AREA)
+def thumbnail(view: View, strip: Strip | None) -> np.ndarray:
+    """Of a strip, or with none of the whole frame."""
+    if strip is None:
+        return shrink(view.grey, WHOLE_THUMB_PX)[0]
+    width_px, height_px = max(1, strip.width_px // THUMB), max(1, strip.height_px // THUMB)
+    return view.cut(
+        dataclasses.replace(strip, width_px=width_px, height_px=height_px, px_per_rad=strip.px_per_rad / THUMB)
+    )
 
 
 def _changes(then: np.ndarray, now: np.ndarray) -> np.ndarray:

@@ -88,7 +88,7 @@ class Strip:
         return maps[0], maps[1]
 
 
-@functools.lru_cache(maxsize=48)
+@functools.lru_cache(maxsize=80)  # A node uses up to 42 for good, and 16 in passing.
 def _maps(strip: Strip, shrunk: int) -> tuple[np.ndarray, np.ndarray]:
     return strip.maps(shrunk)
 

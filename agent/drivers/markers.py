@@ -19,7 +19,8 @@ from agent.unwarp import Strip, View, all_round, horizon
 aruco: Any = cv2.aruco  # Its names differ between releases.
 MAX_PARALLEL_PIXELS = 2_100_000
 WINDOWS_PX = (3, 13, 23)  # Of the thresholds that part black from white.
-STRIP_WINDOWS_PX = (11, 25)
+FAR_WINDOWS_PX = (11, 25)
+SPARE_WINDOWS_PX = (13,)  # For large markers, and for the sky above the strips.
 MIN_STRIP_OUTLINE_PX = 48
 NEAR_DEG = (-55, 55)  # The elevations of the coarse strip, in which large markers are read.
 NEAR_PX_PER_RAD = 132
@@ -118,19 +119,21 @@ class MarkerDetector:
         near_px = min(NEAR_PX_PER_RAD, far.px_per_rad)
         near = Strip.between(view.lens, bearings_deg or all_round(view.lens, 60), NEAR_DEG, near_px)
         left, top, right, bottom = near.bounds() if bearings_deg else (0, 0, None, None)
-        found = [
-            each._replace(corners=each.corners + np.array([left, top]))
-            for each in self._in_frame(view.grey[top:bottom, left:right])
-        ]
-        for strip, image in ((far, _sharpened(view.cut(far))), (near, view.cut(near))):
-            read = self._read(image, STRIP_WINDOWS_PX, MIN_STRIP_OUTLINE_PX)
+        read = self._in_frame(view.grey[top:bottom, left:right], sparing=view.lens.looks == "up")
+        found = [each._replace(corners=each.corners + np.array([left, top])) for each in read]
+        for strip, image, windows_px in (
+            (far, _sharpened(view.cut(far)), FAR_WINDOWS_PX),
+            (near, view.cut(near), SPARE_WINDOWS_PX),
+        ):
+            read = self._read(image, windows_px, MIN_STRIP_OUTLINE_PX)
             found += [each._replace(corners=strip.to_frame(each.corners)) for each in read]
         return _distinct(found + read_cut_markers(view, near, _patterns(self._dictionary)))
 
-    def _in_frame(self, image: np.ndarray) -> list[Detection]:
+    def _in_frame(self, image: np.ndarray, sparing: bool = False) -> list[Detection]:
         if not image.size:
             return []
-        found = self._read(cv2.flip(image, 1) if self._mirrored else image, WINDOWS_PX, 0.01 * max(image.shape))
+        search = (SPARE_WINDOWS_PX, MIN_STRIP_OUTLINE_PX) if sparing else (WINDOWS_PX, 0.01 * max(image.shape))
+        found = self._read(cv2.flip(image, 1) if self._mirrored else image, *search)
         if self._mirrored:
             for each in found:
                 each.corners[:, 0] = image.shape[1] - 1 - each.corners[:, 0]

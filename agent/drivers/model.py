@@ -20,12 +20,12 @@ from agent.drivers.finds import Find, distinct
 from agent.drivers.network import Network
 from agent.images import box_corners
 from agent.lens import Lens
-from agent.tiles import Memory, close_up, tiles
+from agent.tiles import Memory, close_up, thumbnail, tiles
 from agent.unwarp import Strip, View
 
 OVERLAP = 0.45  # Two boxes in one picture that share this much of their union are of one thing.
 MAX_BOXES = 30  # Of a class in a picture.
-SWEEP_LOOKS = 4  # Once in so many looks, the strips that have waited longest are looked at, changed or not.
+SWEEP_LOOKS = 6  # Once in so many looks, the strips that have waited longest are looked at, changed or not.
 UNSURE = (0.04, 0.65)  # The scores that earn a close-up,
 CLOSE_UPS = (2, 4)  # in so many rows and columns of up to two passes.
 BETTER_WEIGHT = 0.8  # Of the better of a find's two scores.
@@ -34,9 +34,17 @@ BETTER_WEIGHT = 0.8  # Of the better of a find's two scores.
 @dataclass(eq=False)
 class _Tile:
     strip: Strip | None  # None: the whole frame.
-    finds: list[Find] = field(default_factory=list)
+    finds: list[Find] = field(default_factory=list)  # With those that scored too low to report.
     looked: float = -math.inf
     memory: Memory = field(default_factory=Memory)
+
+    def renew(self, finds: list[Find], changed: bool) -> list[Find]:
+        """Returns those that are new. In an unchanged strip the others keep the scores that their close-ups gave."""
+        known = [] if changed else self.finds
+        fresh = [each for each in finds if each.score >= UNSURE[1] or not any(map(each.is_same, known))]
+        again = [each for each in finds if each not in fresh]
+        self.finds = fresh + [each for each in known if any(map(each.is_same, again))]
+        return fresh
 
 
 class ModelDetector:
@@ -67,28 +75,34 @@ class ModelDetector:
             strips = [None] if whole else tiles(view.lens, network.width_px, network.height_px)
             self._made_for, self._tiles = (view.lens, view.frame.shape), [_Tile(strip) for strip in strips]
         deadline, self._looks = time.monotonic() + limit_s, self._looks + 1
-        pictures = {tile: view.cut(tile.strip, True) if tile.strip else _fitted(view, network) for tile in self._tiles}
-        changed = {tile for tile in self._tiles if tile.memory.differs(pictures[tile])}
+        small = {tile: thumbnail(view, tile.strip) for tile in self._tiles}
+        changed = {tile for tile in self._tiles if tile.memory.differs(small[tile])}
         done: list[_Tile] = []
+        new: list[Find] = []
         for batch in self._batches(changed, 1 if whole else 2):
-            for tile, boxes in zip(batch, self._pass(network, [pictures[tile] for tile in batch]), strict=True):
-                scale = 1 if tile.strip else np.divide(view.frame.shape[1::-1], pictures[tile].shape[1::-1])
-                tile.finds = [Find(str(label), score, corners * scale, tile.strip) for label, corners, score in boxes]
+            pictures = [view.cut(tile.strip, True) if tile.strip else _fitted(view, network) for tile in batch]
+            for tile, boxes in zip(batch, self._pass(network, pictures), strict=True):
+                scale = 1 if tile.strip else np.divide(view.frame.shape[1::-1], pictures[0].shape[1::-1])
+                finds = [Find(str(label), score, corners * scale, tile.strip) for label, corners, score in boxes]
+                new += tile.renew(finds, tile in changed)
             done += batch
             if time.monotonic() > deadline:
                 break
-        self._look_closer(network, view, [each for tile in done for each in tile.finds])
+        self._look_closer(network, view, new)
         for tile in done:
-            tile.finds, tile.looked = [each for each in tile.finds if each.score >= self._min_score], self._looks
-            tile.memory.keep(pictures[tile], empty=not tile.finds)
+            tile.looked = self._looks
+            tile.memory.keep(small[tile], empty=not self._held(tile))
         current = (tile for tile in self._tiles if tile in done or tile not in changed)
-        return [each.detection for each in distinct(each for tile in current for each in tile.finds)]
+        return [each.detection for each in distinct(each for tile in current for each in self._held(tile))]
+
+    def _held(self, tile: _Tile) -> list[Find]:
+        return [each for each in tile.finds if each.score >= self._min_score]
 
     def _batches(self, changed: set[_Tile], size: int) -> list[list[_Tile]]:
         """First the changed strips, with a start for those that hold someone. Spare room goes to the others."""
         by_wait = sorted(self._tiles, key=lambda tile: tile.looked)
         swept = by_wait[:size] if self._looks % SWEEP_LOOKS == 0 else []
-        urgent = sorted(by_wait, key=lambda tile: tile.looked - SWEEP_LOOKS * bool(tile.finds))
+        urgent = sorted(by_wait, key=lambda tile: tile.looked - SWEEP_LOOKS * bool(self._held(tile)))
         due = swept + [tile for tile in urgent if tile in changed and tile not in swept]
         due += [tile for tile in by_wait if tile not in due][: -len(due) % size]
         return [due[first : first + size] for first in range(0, len(due), size)]

@@ -21,7 +21,7 @@ from agent.unwarp import View
 LEARN_FRAMES = 5
 RATE = 0.04  # How fast the background follows the frames,
 OBJECT_RATE = 0.02  # and how fast it takes in an object that has stopped.
-MIN_LEVELS = 4.0  # A change must exceed this,
+MIN_LEVELS = 5.0  # A change must exceed this,
 HABITS = 4.0  # plus so many of the pixel's mean deviations,
 SHIFT_PX = 0.25  # plus what a shift of the picture by this much would make.
 ROWS = 128  # At a time, to save memory.
