@@ -133,6 +133,15 @@ def test_a_clean_stop_counts_after_half_a_window(ago_s, state):
     assert condition(mesh).state == state
 
 
+@pytest.mark.parametrize(("before_s", "state"), [(5, "live"), (6, "silent")])
+def test_so_does_a_last_will_before_the_others_come_to_a_clean_stop(before_s, state):
+    mesh = Mesh().run(60)
+    mesh.say("n4", Status("lost"))
+    for node in ("n0", "n1", "n2", "n3"):
+        mesh.say(node, Status("stopped"), mesh.now + before_s)
+    assert condition(mesh).state == state
+
+
 @pytest.mark.parametrize(("unheard_s", "state"), [(15, "silent"), (16, "dead")])
 def test_a_node_that_was_heard_lately_is_not_dead(unheard_s, state):
     mesh = Mesh(chain_plan())
