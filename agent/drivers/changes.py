@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import cv2
 import numpy as np
 
@@ -27,48 +29,45 @@ class ChangeDetector:
         self._last: np.ndarray | None = None
 
     def detect(self, frame: np.ndarray) -> list[Detection]:
-        before, self._last = self._last, grey(frame).copy()
-        now = self._last
+        before, now = self._last, cv2.GaussianBlur(grey(frame), (3, 3), 0)
+        self._last = now
         if before is None or before.shape != now.shape:
             return []
         before, noise = _exposed_like(before, now)
-        change = cv2.GaussianBlur(cv2.subtract(now, before, dtype=cv2.CV_16S), (3, 3), 0)
-        y, x = _peaks(change, max(LEAST_LEVELS, NOISE_SIGMAS * noise))
-        levels = change[y, x].astype(float)
-        moved = np.abs(levels) > SHAKE_PX * np.minimum(_slope(before, y, x), _slope(now, y, x))
-        y, x, levels = y[moved], x[moved], levels[moved]
-        around = np.abs(_patches(change, y, x, AROUND_PX)).mean(axis=(1, 2))
+        size = cv2.absdiff(now, before)
+        y, x = _peaks(size, now, before, max(LEAST_LEVELS, NOISE_SIGMAS * noise))
+        moved = size[y, x] > SHAKE_PX * np.minimum(_slope(before, y, x), _slope(now, y, x))
+        y, x = y[moved], x[moved]
+        levels, around = now[y, x] - before[y, x].astype(float), _patches(size, y, x, AROUND_PX).mean(axis=(1, 2))
         order = np.argsort(-np.abs(levels) / (around + LEAST_LEVELS / 2))
         corners = np.column_stack([x, y])[:, None] + _CORNERS
         return [Detection(NAME, corners[each], float(levels[each])) for each in order]
 
 
 def _exposed_like(before: np.ndarray, now: np.ndarray) -> tuple[np.ndarray, float]:
-    """The earlier frame as the camera would expose it now, and the noise that is left in their smoothed difference."""
-    old, new = before[::16, ::16].astype(np.float32), now[::16, ::16].astype(np.float32)
+    """The earlier frame as the camera would expose it now, and the noise in their difference."""
+    old, new = before[::32, ::32].astype(np.float32), now[::32, ::32].astype(np.float32)
     lit = (old > 16) & (old < 250)
     if not lit.any():
         return before, 0.0
     gain = float(np.median(new[lit] / old[lit]))
-    noise = 0.375 * 1.48 * float(np.median(np.abs(new[lit] - gain * old[lit])))  # Smoothing leaves 3/8 of it.
+    noise = 1.4 * float(np.minimum(np.abs(new[lit] - gain * old[lit]), LEAST_LEVELS).mean())
     return before if gain == 1 else cv2.convertScaleAbs(before, alpha=gain), noise
 
 
-def _peaks(change: np.ndarray, least: float) -> tuple[np.ndarray, np.ndarray]:
+def _peaks(size: np.ndarray, now: np.ndarray, before: np.ndarray, least: float) -> tuple[np.ndarray, np.ndarray]:
     """The rows and columns where the change is largest among its neighbours of the same sign. A flat top gives one."""
-    size = cv2.convertScaleAbs(change)
-    over = (size >= least).view(np.uint8)
-    left, top, width, height = cv2.boundingRect(over)
-    if not width:
-        return np.zeros(0, int), np.zeros(0, int)
-    box = np.s_[top : top + height, left : left + width]
-    part, near = change[box], np.ones((APART_PX, APART_PX), np.uint8)
-    extreme = ((part == cv2.dilate(part, near)) & (part > 0)) | ((part == cv2.erode(part, near)) & (part < 0))
-    y, x = np.divmod(np.flatnonzero(extreme & over[box].view(bool)), width)
-    cells = ((y // APART_PX) * width + x // APART_PX) * 2 + (part[y, x] > 0)
-    kept = np.unique(cells, return_index=True)[1]
-    kept = kept[np.argsort(-np.abs(part[y, x][kept]), kind="stable")[:MOST_PEAKS]]
-    return y[kept] + top, x[kept] + left
+    found = np.flatnonzero(size >= math.ceil(least))
+    if len(found) > MOST_PEAKS:
+        found = found[size.flat[found] == cv2.dilate(size, np.ones((3, 3), np.uint8)).flat[found]]
+    y, x = np.divmod(found[np.argsort(~size.flat[found], kind="stable")], size.shape[1])
+    lighter = now[y, x] > before[y, x]
+    cells = ((y // APART_PX) * size.shape[1] + x // APART_PX) * 2 + lighter
+    kept = np.sort(np.unique(cells, return_index=True)[1])[:MOST_PEAKS]
+    y, x, sign = y[kept], x[kept], np.where(lighter[kept], 1, -1)[:, None, None]
+    near = sign * (_patches(now, y, x, APART_PX).astype(np.int16) - _patches(before, y, x, APART_PX))
+    highest = size[y, x] >= near.max(axis=(1, 2), initial=0)
+    return y[highest], x[highest]
 
 
 def _patches(image: np.ndarray, y: np.ndarray, x: np.ndarray, side: int) -> np.ndarray:

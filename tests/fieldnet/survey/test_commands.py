@@ -39,7 +39,7 @@ def test_the_bare_command_starts_the_default_survey_and_reads_a_script(tmp_path,
     monkeypatch.setattr("sys.stdin", io.StringIO("skip too muddy\n\n"))
     outcome = cli("survey", tmp_path, "--patience", 1, "--json")
     assert "No node is reporting" in outcome.err
-    assert outcome.json["coverage"]["drawn"] == 70
+    assert outcome.json["coverage"]["drawn"] == 72
     assert [stop["state"] for stop in outcome.json["stops"][:3]] == ["skipped", "unmeasured", "pending"]
     assert outcome.json["next"] == outcome.json["stops"][2]["id"]
 
