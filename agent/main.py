@@ -70,7 +70,7 @@ def _run(config: NodeConfig, secrets: Secrets, digest: str) -> int:
     if config.camera:
         from agent.memory import load_opencv_lightly
 
-        load_opencv_lightly()
+        load_opencv_lightly(config.camera.width_px * config.camera.height_px)
     from agent.drivers.hardware import real_drivers
     from agent.identity import AboutTask
     from agent.node import Agent

@@ -15,7 +15,7 @@ from agent.images import grey
 from agent.lens import Lens
 
 OUTSIDE = -100.0  # Where a map points for what the lens does not see.
-ROWS_AT_ONCE = 32
+ROWS_AT_ONCE = 16
 MAX_PX_PER_RAD = 1400.0  # That of a 12-megapixel fisheye. A mistyped circle must not fill the memory.
 # The elevations of the strip round the horizon, by where the lens looks.
 HORIZON_DEG = {"up": (-20, 18), "down": (-30, 12), "level": (-18, 18)}
@@ -81,10 +81,8 @@ class Strip:
         maps = np.empty((2, self.height_px, self.width_px), np.float32)
         for top in range(0, self.height_px, ROWS_AT_ONCE):
             rows = np.arange(top, min(top + ROWS_AT_ONCE, self.height_px))
-            maps[:, rows] = self.lens.pixels(self.rays(np.arange(self.width_px), rows[:, None]))
-        maps += 0.5 - shrunk / 2
-        maps /= shrunk
-        np.nan_to_num(maps, copy=False, nan=OUTSIDE)
+            places = np.array(self.lens.pixels(self.rays(np.arange(self.width_px), rows[:, None])))
+            maps[:, rows] = np.nan_to_num((places + 0.5) / shrunk - 0.5, nan=OUTSIDE)
         return maps[0], maps[1]
 
 

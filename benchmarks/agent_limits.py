@@ -77,14 +77,16 @@ class Neighbour(UdpRadio):
         return letters
 
 
-def measure(python: str, folder: Path, frame: Path, seconds: int) -> str:
+def measure(python: str, folder: Path, frame: Path, seconds: int, motion: bool) -> str:
     credentials, log = Credentials.ensure(folder / "secrets"), RunLog.create(folder / "run")
     secrets, radio = credentials.node("s001"), RadioConfig(None, "127.255.255.255", free_port())
     (folder / "agent.pyz").write_bytes(build_zipapp())
     with contextlib.ExitStack() as stack:
         url, _ = stack.enter_context(mosquitto(folder / "broker", credentials, ["s001"]))
         stack.enter_context(collecting(log, url, secrets_dir=credentials.folder))
-        config = install(folder, NodeConfig("s001", url, CameraConfig(str(frame), motion=True), radio), secrets)
+        config = install(
+            folder, NodeConfig("s001", url, CameraConfig(str(frame), *SIZE_PX, motion=motion), radio), secrets
+        )
         agent = stack.enter_context(
             process(python, "-I", folder / "agent.pyz", "run", config, stderr=subprocess.DEVNULL)
         )
@@ -117,11 +119,12 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seconds", type=int, default=40)
     parser.add_argument("--photo", type=Path)
+    parser.add_argument("--no-motion", dest="motion", action="store_false")
     options = parser.parse_args()
     for python in ("/usr/bin/python3", sys.executable):
         with tempfile.TemporaryDirectory() as name:
             cv2.imwrite(f"{name}/frame.jpg", scene(options.photo))
-            print(measure(python, Path(name), Path(name) / "frame.jpg", options.seconds), flush=True)
+            print(measure(python, Path(name), Path(name) / "frame.jpg", options.seconds, options.motion), flush=True)
 
 
 if __name__ == "__main__":

@@ -59,8 +59,11 @@ class MotionDetector:
         self._frames += 1
         overall, local = self._gains(image)
         self._mean /= overall
-        image = np.multiply(local, image, out=local)
-        changed = np.vstack([self._changed(image, slice(top, top + ROWS)) for top in range(0, len(image), ROWS)])
+        changed = np.empty_like(image)
+        for top in range(0, len(image), ROWS):
+            rows = slice(top, top + ROWS)
+            lit = image[rows] * _spread(local, top)[: len(image) - top, : image.shape[1]]
+            changed[rows], image[rows] = self._changed(lit, rows), cv2.convertScaleAbs(lit)
         if max(overall, 1 / overall) > MAX_GAIN or cv2.countNonZero(changed) > MAX_CHANGED_SHARE * changed.size:
             self._frames = 0
             return []
@@ -71,8 +74,8 @@ class MotionDetector:
         return [Detection("motion", box) for box in boxes[:MAX_OBJECTS]]
 
     def _changed(self, image: np.ndarray, rows: slice) -> np.ndarray:
-        """Which pixels differ from the background, which learns from the frame meanwhile."""
-        image, mean, habit = image[rows], self._mean[rows], self._habit[rows]
+        """Which pixels of those rows differ from the background, which learns from the frame meanwhile."""
+        mean, habit = self._mean[rows], self._habit[rows]
         difference = cv2.absdiff(image, mean)
         edges = cv2.morphologyEx(mean, cv2.MORPH_GRADIENT, np.ones((3, 3), np.uint8))
         limit = cv2.addWeighted(habit, HABITS, edges, SHIFT_PX / 2, MIN_LEVELS)
@@ -87,7 +90,7 @@ class MotionDetector:
         return changed
 
     def _gains(self, image: np.ndarray) -> tuple[float, np.ndarray]:
-        """What brings the frame to the background's light: as a whole, and then by place.
+        """What brings the frame to the background's light: as a whole, and then by cell.
 
         A median follows a shadow's edge, and not an object.
         """
@@ -96,7 +99,7 @@ class MotionDetector:
         overall = float(np.median(ratios[then >= then.mean() / 2]))
         steps = np.clip(128.5 + 128 * (ratios - overall), 0, 255).astype(np.uint8)
         local = np.exp((cv2.medianBlur(steps, LIGHT_CELLS) - np.float32(128)) / 128)
-        return math.exp(overall), cv2.resize(local, image.shape[::-1])
+        return math.exp(overall), local
 
     def _objects(self, image: np.ndarray, changed: np.ndarray) -> list[np.ndarray]:
         """The corners of each, the largest first."""
@@ -119,9 +122,19 @@ class MotionDetector:
 
 def _cells(image: np.ndarray) -> np.ndarray:
     """The mean of each cell."""
-    rows, columns = (-each % CELL_PX for each in image.shape)
-    whole = cv2.copyMakeBorder(image, 0, rows, 0, columns, cv2.BORDER_REPLICATE) if rows or columns else image
-    return cv2.resize(whole, None, fx=1 / CELL_PX, fy=1 / CELL_PX, interpolation=cv2.INTER_AREA).astype(np.float32)
+    bands = []
+    for top in range(0, len(image), ROWS):
+        rows, columns = (-each % CELL_PX for each in image[top : top + ROWS].shape)
+        whole = cv2.copyMakeBorder(image[top : top + ROWS], 0, rows, 0, columns, cv2.BORDER_REPLICATE)
+        bands.append(cv2.resize(whole, None, fx=1 / CELL_PX, fy=1 / CELL_PX, interpolation=cv2.INTER_AREA))
+    return np.vstack(bands).astype(np.float32)
+
+
+def _spread(cells: np.ndarray, top: int) -> np.ndarray:
+    """A value for each pixel of `ROWS` rows, from those of the cells."""
+    first = max(0, top // CELL_PX - 1)
+    pixels = cv2.resize(cells[first : (top + ROWS) // CELL_PX + 1], None, fx=CELL_PX, fy=CELL_PX)
+    return pixels[top - first * CELL_PX :][:ROWS]
 
 
 def _joined(boxes: list[tuple[int, int, int, int]]) -> list[tuple[int, int, int, int]]:

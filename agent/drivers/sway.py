@@ -43,4 +43,4 @@ def _around(image: np.ndarray, box: tuple[int, int, int, int], margin_px: int) -
     left, top, width, height = box
     rows = np.clip(np.arange(top - margin_px, top + height + margin_px), 0, image.shape[0] - 1)
     columns = np.clip(np.arange(left - margin_px, left + width + margin_px), 0, image.shape[1] - 1)
-    return image[np.ix_(rows, columns)]
+    return image[np.ix_(rows, columns)].astype(np.float32)
