@@ -31,7 +31,7 @@ TIME_ERROR_S = 0.02  # About what the collector states.
 
 
 class DirectFleet:
-    """It draws what `ModelledFleet` does. Without a folder for the run it makes no messages, and is ten times faster."""
+    """It draws what `ModelledFleet` does. Without a folder for the run it makes no messages, which is far faster."""
 
     def __init__(
         self,
@@ -131,7 +131,7 @@ def _add_sightings(evidence: Evidence, windows: SightWindows) -> None:
     _extend(evidence.marks, *(column[marks.window] for column in when), *marks[1:])
     spots = np.bincount(windows.spots.frame, minlength=len(changes.window))
     first, taken_s = len(evidence.spots) + np.cumsum(spots) - spots, time_s[changes.window] - changes.ago_s
-    _extend(evidence.changes, node[changes.window], taken_s, TIME_ERROR_S, changes.gap_s, False, first, spots)
+    _extend(evidence.changes, node[changes.window], taken_s, TIME_ERROR_S, changes.gap_s, changes.crowded, first, spots)
     _extend(evidence.spots, *windows.spots[1:], code="f")
 
 

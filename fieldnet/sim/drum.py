@@ -80,8 +80,10 @@ def _covered(outline_px: Floats, shape: tuple[int, ...]) -> Floats:
     return shares * cv2.contourArea(outline_px.astype(np.float32)) / max(shares.sum(), 1e-9)
 
 
-def peak_levels(distance_m: ArrayLike, blur_px: ArrayLike = 1.0, share: ArrayLike = 1.0) -> Floats:
-    """What the detector reads at the drum's middle when it goes from black to white in daylight."""
+def peak_levels(
+    distance_m: ArrayLike, blur_px: ArrayLike = 1.0, share: ArrayLike = 1.0, swept: ArrayLike = 1.0
+) -> Floats:
+    """What the detector reads at the drum's middle when `swept` of its height goes from black to white in daylight."""
     spread_px = np.sqrt(8 * (np.square(blur_px) + 0.75))  # The detector's smoothing and the pixel's width add to it.
     side = DRUM_M / np.asarray(distance_m, float)
-    return (WHITE - BLACK) * erf(side * share * ACROSS_PX / spread_px) * erf(side * UP_PX / spread_px)
+    return (WHITE - BLACK) * erf(side * share * ACROSS_PX / spread_px) * erf(side * swept * UP_PX / spread_px)

@@ -9,9 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from agent.changes import MOST_SPOTS
 from agent.drivers.changes import LEAST_LEVELS
 from fieldnet.sim import crowd
 from fieldnet.sim.drum import BLACK, JITTER_DEG, NOISE_LEVELS, WHITE, peak_levels
+from fieldnet.sim.rhythm import spread
 from fieldnet.sim.views import LENS_M, Nodes, View, Views
 from planner.support.shapes import Floats
 from validation.log.cues import DRUM_M
@@ -19,6 +21,8 @@ from validation.log.cues import DRUM_M
 SHADE = 0.5  # The least that the light of a real day leaves of the drum's contrast.
 NEAREST_M = 0.6  # Any nearer, it fills the view.
 SLICES = 5  # Of its width, each hidden or not.
+SPOT_DEG = (0.8, 1.8)  # The width and height of a flat change that makes one spot.
+ROUNDED_DEG = 0.4  # Of such a change's extent, what blur rounds off.
 WALKER_LEVELS = 80.0  # Against the scenery.
 WALKER_SPOT_M = 45.0  # A passer-by makes one spot for each time that its distance goes into this,
 MOST_WALKER_SPOTS = 6  # where it is and again where it was.
@@ -50,20 +54,29 @@ def drum_in(views: Views, view: View, times_s: Floats, frame: Nodes) -> Sight:
 
 
 def drum_spots(views: Views, node: Nodes, times_s: Floats, frame: Nodes, gap_s: Floats, skipped: Nodes) -> Spots:
-    """Each frame is compared with the one `gap_s` before it, whose number is less by `skipped`."""
+    """Each frame is compared with the one `gap_s` before it, whose number is less by `skipped`.
+
+    A far drum makes one spot. A near one makes many, all over the band that the sleeve has swept.
+    """
     view = views.view(node, times_s)
-    now = drum_in(views, view, times_s, frame)
-    before = views.unread(view, (frame - skipped).clip(0)), views.world.target.whiteness(times_s - gap_s)
-    full = peak_levels(view.distance_m, views.blur_px[node], now.share) * now.contrast
-    levels = full * (now.whiteness - np.where(before[0], 0.5, before[1]))
-    levels += NOISE_LEVELS * views.noise("levels", node, frame)
-    rows = np.flatnonzero((np.abs(levels) >= LEAST_LEVELS) & (full > 0) & views.in_frame(node, view.bearing))
-    node, frame = node[rows], frame[rows]
+    share, contrast, now = drum_in(views, view, times_s, frame)
+    before = np.where(views.unread(view, (frame - skipped).clip(0)), 0.5, views.world.target.whiteness(times_s - gap_s))
+    swept, size_deg = np.abs(now - before), np.degrees(2 * np.arctan(DRUM_M / 2 / view.distance_m))
+    levels = np.sign(now - before) * contrast * peak_levels(view.distance_m, views.blur_px[node], share, swept)
+    levels += NOISE_LEVELS * views.noise("levels", node, frame) * (levels != 0)
+    counts = np.rint((share * size_deg / SPOT_DEG[0]).clip(1) * (swept * size_deg / SPOT_DEG[1]).clip(1))
+    shown = (np.abs(levels) >= LEAST_LEVELS) & views.in_frame(node, view.bearing)
+    rows, nth = spread(counts.clip(0, MOST_SPOTS + 1).astype(np.intp) * shown)
+    node, key, size_deg = node[rows], frame[rows] * 256 + nth, size_deg[rows]
+
+    def within(purpose: str, extent_deg: Floats) -> Floats:
+        anywhere = (views.world.chance(purpose, node, key) - 0.5) * (extent_deg - ROUNDED_DEG).clip(0)
+        return anywhere + JITTER_DEG * views.noise(f"{purpose} jitter", node, key)
+
     bearing_deg, elevation_deg = views.reported_deg(node, view.bearing[rows])
-    jitter_deg = np.hypot(JITTER_DEG, np.degrees(DRUM_M / view.distance_m[rows]) / 5)  # A near one peaks anywhere.
-    bearing_deg += jitter_deg * views.noise("bearing", node, frame)
-    elevation_deg = views.measured_deg(elevation_deg)
-    return Spots(rows, bearing_deg, elevation_deg + jitter_deg * views.noise("elevation", node, frame), levels[rows])
+    elevation_deg += size_deg * (1 - now - before)[rows] / 2 + within("elevation", swept[rows] * size_deg)
+    bearing_deg += within("bearing", share[rows] * size_deg)
+    return Spots(rows, bearing_deg, views.measured_deg(elevation_deg.clip(-15, 30)), levels[rows])
 
 
 def walker_spots(views: Views, node: Nodes, times_s: Floats, frame: Nodes, gap_s: Floats) -> Spots:

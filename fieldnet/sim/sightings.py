@@ -8,13 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agent.changes import SHORTEST_GAP_S
+from agent.changes import MOST_SPOTS, SHORTEST_GAP_S, SPOTS_A_SECOND
 from agent.config import CameraConfig, NodeConfig
 from agent.messages import Change, Marker, Sightings, Spot
 from fieldnet.sim.drum_model import Spots, drum_spots, walker_spots
 from fieldnet.sim.marker_model import Readings, read_marker
 from fieldnet.sim.rhythm import Power, Turns, grouped, spread
-from fieldnet.sim.views import Nodes, Views
+from fieldnet.sim.views import Bools, Nodes, Views
 from fieldnet.sim.world import World
 from planner.support.shapes import Floats
 
@@ -38,6 +38,7 @@ class Changes(NamedTuple):
     window: Nodes
     ago_s: Floats
     gap_s: Floats
+    crowded: Bools
 
 
 class Frames(NamedTuple):
@@ -59,10 +60,10 @@ class SightWindows(NamedTuple):
     spots: Spots
 
     def bodies(self) -> Iterator[Sightings]:
-        count, (window, ago_s, gap_s) = len(self.frames), self.changes
+        count, (window, ago_s, gap_s, crowded) = len(self.frames), self.changes
         markers = grouped(Marker, self.marks.window, count, *self.marks[1:])
         spots = grouped(Spot, self.spots.frame, len(window), *self.spots[1:3], self.spots.levels.astype(int))
-        changes = grouped(Change, window, count, ago_s, gap_s, spots)
+        changes = grouped(Change, window, count, ago_s, gap_s, spots, crowded)
         columns = self.span_s.tolist(), self.frames.tolist(), markers, itertools.repeat(()), self.blank.tolist()
         return map(Sightings, *columns, changes)  # type: ignore[call-overload, no-any-return]
 
@@ -111,9 +112,11 @@ class DrawnSightings:
         looks = views, node[near], times_s[near], number[near], gap_s[near]
         both = zip(drum_spots(*looks, self._skipped[node[near]]), walker_spots(*looks), strict=True)
         row, bearing_deg, elevation_deg, levels = Spots._make(map(np.concatenate, both))
-        order = np.argsort(row, kind="stable")
+        order, room = np.argsort(row, kind="stable"), np.minimum(SPOTS_A_SECOND * gap_s, MOST_SPOTS).astype(np.intp)
+        found = np.bincount(near[row], minlength=len(window))
+        order = order[spread(found)[1] < np.repeat(room, found)]
         spots = near[row], bearing_deg.round(1) % 360, elevation_deg.round(1).clip(-90, 90), levels.round()
-        changes = Changes(window, (turns.time_s[window] - times_s).round(2).clip(0), gap_s.round(2))
+        changes = Changes(window, (turns.time_s[window] - times_s).round(2).clip(0), gap_s.round(2), found > room)
         return changes, Spots._make(column[order] for column in spots)
 
 

@@ -136,7 +136,7 @@ def campus():
     return Rig(70, f"{OPTICS},unread", drum=True)
 
 
-@pytest.mark.parametrize(("bearing_deg", "distance_m"), [(200, 8), (300, 30), (40, 68), (90, 60)])
+@pytest.mark.parametrize(("bearing_deg", "distance_m"), [(160, 4), (200, 10), (300, 30), (40, 68), (90, 60)])
 def test_the_drum_model_gives_the_detectors_spots(campus, bearing_deg, distance_m):
     real, model, _ = campus.drum(bearing_deg, distance_m)
     size_deg, strong = math.degrees(DRUM_M / distance_m), np.abs(model.levels) > 0.7 * np.abs(model.levels).max()
@@ -146,7 +146,8 @@ def test_the_drum_model_gives_the_detectors_spots(campus, bearing_deg, distance_
         assert off_deg(spot.bearing_deg, bearing) < 0.3 + size_deg
         assert abs(spot.elevation_deg - elevation) < 0.3 + size_deg
         assert 0.8 < spot.levels / levels < 1.5
-    assert sum(bool(spots) for spots in real) <= len(model.frame) + 2
+    assert sum(bool(spots) for spots in real) <= len(set(model.frame)) + 2
+    assert 0.6 < len(model.frame) / sum(map(len, real)) < 1.5
 
 
 @pytest.mark.parametrize(("bearing_deg", "distance_m"), [(105, 50), (200, 87)])
