@@ -15,7 +15,7 @@ from validation.evidence.prediction import Prediction
 STAND_OFF = 0.15  # From a lens: about two of its sides.
 HALF_WIDTH = 0.045
 WAYS = 24
-_CIRCLE = np.column_stack([way(np.linspace(0, 2 * np.pi, WAYS, endpoint=False)) for way in (np.sin, np.cos)])
+_ANGLES = np.linspace(0, 2 * np.pi, WAYS, endpoint=False)
 
 
 def with_room(prediction: Prediction, points: Floats) -> Floats:
@@ -28,9 +28,9 @@ def with_room(prediction: Prediction, points: Floats) -> Floats:
     cramped = near.any(axis=1) | (_whole_views(prediction, points, sees, half_m) < needs)
     for row in np.flatnonzero(cramped).tolist():
         if near[row].any():
-            ring = (prediction.xy[near[row], None] + 1.001 * room_m * _CIRCLE).reshape(-1, 2)
+            ring = np.vstack([_ring(lens, 1.001 * room_m, points[row]) for lens in prediction.xy[near[row]]])
         else:  # The marker still covers the drawn point.
-            ring = np.vstack([points[row] + share * half_m * _CIRCLE for share in (0.5, 1)])
+            ring = np.vstack([_ring(points[row], share * half_m, points[row]) for share in (0.5, 1)])
         own = prediction.viewers(ring) & sees[row]
         fits = (own.sum(axis=1) >= needs[row]) & shapely.intersects_xy(plan.site.ground, *ring.T)
         fits &= plan.site.need_at(ring, plan.requirements.primary.k) == needs[row]
@@ -39,6 +39,12 @@ def with_room(prediction: Prediction, points: Floats) -> Floats:
         if len(ring := ring[whole if whole.any() or not near[row].any() else fits]):
             moved[row] = ring[np.argmin(np.hypot(*(ring - points[row]).T).round(6))]
     return moved
+
+
+def _ring(centre: Floats, radius_m: float, toward: Floats) -> Floats:
+    """It begins in the direction of `toward`, so that no two drawn points end up as one place, and so as one trial."""
+    angles = _ANGLES + np.arctan2(*(toward - centre))
+    return centre + radius_m * np.column_stack([np.sin(angles), np.cos(angles)])
 
 
 def _whole_views(prediction: Prediction, points: Floats, sees: np.ndarray, half_m: float) -> np.ndarray:

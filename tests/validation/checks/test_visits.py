@@ -168,6 +168,8 @@ def test_a_marker_is_kept_clear_of_the_lenses():
     points = np.array([toward(90, 2.9), toward(90, 3.1), toward(0, 0.1)])
     moved = with_room(Scene().prediction, points)
     assert moved == pytest.approx(np.array([toward(90, 3), points[1], toward(0, 3)]), abs=0.01)
+    crowd = np.random.default_rng(0).uniform(-2, 2, (60, 2))
+    assert len(np.unique(with_room(Scene(wall=(-5, -5, 5, -2.2)).prediction, crowd), axis=0)) == 60
 
 
 @pytest.mark.parametrize(("y", "moved_m"), [(0.95, 0), (0.85, 0.45), (0.2, 0.9)])
