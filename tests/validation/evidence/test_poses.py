@@ -238,4 +238,4 @@ def test_the_last_three_fixes_decide(wild, holds):
     scene = Scene()
     for x in (0, 0, 0, 0, *[20] * wild):
         scene.fix(0, (x, 0), 2)
-    assert scene.pose().misplaced == holds
+    assert scene.pose().x == pytest.approx(20 * holds, abs=0.01)
