@@ -25,6 +25,7 @@ from validation.log.cues import DRUM_M, VISIT_S
 
 KEPT = 0.05  # The share of its odds that a camera keeps from a visit in which it saw something else.
 LEAST_LIKENESS = 0.1  # Under this, nothing in view was anything like the drum.
+LIKENESS_AGAIN = 10.0  # At a redo it takes this much, or even odds, to stay in doubt.
 TELLING_ODDS, TELLING_CHANGES = 8.0, 1.5  # A miss needs frames in which a drum would have shown this much.
 CROWDED_SHARE = 0.5  # Of a visit's frames. In a busier view the drum may have gone unreported.
 BYSTANDER_ODDS, BYSTANDER_CHANGES, BYSTANDER_RADII = 50.0, 4, 1.5
@@ -58,7 +59,7 @@ def counted(odds: Floats, need: int, chance: float) -> np.ndarray:
 
 def in_doubt(found: Match, again: bool) -> bool:
     """Whether the camera may have seen the drum. A miss costs more than a redo, so at first any likeness will do."""
-    return found.likeness >= LEAST_LIKENESS and not (again and found.odds < 1)
+    return found.likeness >= (LIKENESS_AGAIN if again and found.odds < 1 else LEAST_LIKENESS)
 
 
 def drum_looks(evidence: Evidence, visits: Sequence[Visit]) -> Iterator[Look]:

@@ -39,7 +39,8 @@ PASSING, PASSING_POWER = (
 )  # The share of frames in which traffic hides a place; how much that counts against it.
 TEMPER, SUREST = 0.4, 1e7  # A power and a cap keep someone who paces on one spot from taking all the weight.
 PLACE_DEG, PLACE_WIDTHS = (0.25, 20.0), 0.9  # How far the spots of one drum may lie apart.
-AROUND_DEG, RESOLVED_DEG = 1.5, 1.0
+AROUND_DEG = 1.5
+RESOLVED_DEG, MOST_RESOLVED = 1.5, 0.8
 MOST_PLACES, FAINTEST_PLACE = 8, 0.02  # The second is a share of the best place's weight.
 
 _ALL = (np.arange(2**CUES)[:, None] >> np.arange(CUES)[::-1]) & 1  # Indexed by the sequence, read as a binary number.
@@ -95,7 +96,7 @@ def find_places(footage: Footage, size_deg: float, plausible: Callable[[Floats],
     pairs, around = _neighbours(footage.spots, float(np.clip(PLACE_WIDTHS * size_deg, *PLACE_DEG)))
     traces, weights = _traces(footage, pairs), plausible(bearings)
     clutter = np.minimum(LEAST_CLUTTER + around / len(footage.times_s), 0.5)
-    levels, resolved = np.abs(footage.spots["levels"]), min(size_deg / RESOLVED_DEG, 1) ** 2 / 2
+    levels, resolved = np.abs(footage.spots["levels"]), MOST_RESOLVED * min(size_deg / RESOLVED_DEG, 1) ** 2
     steps = _step_odds(traces, levels, clutter, resolved, footage)
     anyhow = _follow(steps, np.dstack([shades.mean(axis=2), np.tile(_PASSING, (len(shades), 1, 1))]))
     traffic = 1 + anyhow[:, 1:].mean(axis=1)
@@ -174,7 +175,9 @@ def _step_odds(traces: Floats, full_levels: Floats, clutter: Floats, resolved: f
     sigma = np.hypot(STEP_SIGMA, NOISE_LEVELS / full)
     bell = np.exp(-(((seen - _SIZES) / sigma) ** 2) / 2) / (sigma * np.sqrt(2 * np.pi))
     larger = (seen * _SIZES > _SIZES**2) & (np.abs(seen) < 1.1)
-    bell = np.where(np.abs(_SIZES) < 1, (1 - resolved) * bell + resolved * larger / (1.1 - np.abs(_SIZES)), bell)
+    whole = bell[..., np.where(_SIZES < 0, 0, -1)]
+    part = (whole + larger / (1.1 - np.abs(_SIZES))) / 2
+    bell = np.where(np.abs(_SIZES) < 1, (1 - resolved) * bell + resolved * part, bell)
     lost = np.where(footage.crowded, LOST_IN_CROWD, LOST)[:, None]
     silent = np.where(np.abs(_SIZES) * full < FAINTEST_STEP_LEVELS, 1.0, lost)
     odds = np.where(seen == 0, silent, (1 - silent) * bell / (clutter / 2) + STRAY)

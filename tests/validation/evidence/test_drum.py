@@ -91,7 +91,7 @@ def test_something_that_follows_other_cues_never_counts():
     field = yard()
     for _ in range(3):
         visit(field, STOP, own={"n2": (EACH_SECOND, changes(OTHER, EACH_SECOND, NORTH))})
-    assert state(field) == "missed"
+        assert state(field) != "covered"
 
 
 def test_a_wrong_cue_costs_a_redo_and_no_miss():
@@ -158,7 +158,13 @@ def test_an_empty_view_is_a_miss_only_if_a_drum_would_have_shown(frames, crowded
 
 @pytest.mark.parametrize(
     ("odds", "likeness", "again", "doubt"),
-    [(0.01, 0.1, False, True), (5, 0.09, False, False), (1, 9, True, True), (0.99, 9, True, False)],
+    [
+        (0.01, 0.1, False, True),
+        (5, 0.09, False, False),
+        (1, 9, True, True),
+        (0.99, 9, True, False),
+        (0, 10, True, True),
+    ],
 )
 def test_a_likeness_earns_one_redo(odds, likeness, again, doubt):
     assert drum.in_doubt(Match(odds, likeness), again) == doubt
