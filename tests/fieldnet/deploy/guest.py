@@ -26,7 +26,8 @@ FILES = {
 # The Pi's radio ignores the cell that is asked for, and joins any that it finds.
 ANY_CELL = """#!/bin/sh
 [ "$3 $4" = "ibss join" ] || exec /usr/sbin/iw "$@"
-cell=$(/usr/sbin/iw dev "$2" scan flush freq "$6" | sed -n 's/^BSS \\([0-9a-f:]*\\).*/\\1/p' | shuf -n 1)
+/usr/sbin/iw dev "$2" scan trigger flush freq "$6"; sleep 2
+cell=$(/usr/sbin/iw dev "$2" scan dump | sed -n 's/^BSS \\([0-9a-f:]*\\).*/\\1/p' | shuf -n 1)
 exec /usr/sbin/iw "$1" "$2" "$3" "$4" "$5" "$6" "$7" $cell
 """
 

@@ -19,7 +19,7 @@ class Air:
         spec = importlib.util.spec_from_file_location("rejoin", bundled("ansible") / "roles/fieldnet/files/rejoin.py")
         self.script = importlib.util.module_from_spec(spec)
         spec.loader.exec_module(self.script)
-        self.script.run, self.script.random = self.run, random.Random()
+        self.script.run, self.script.random, self.script.SCAN_S = self.run, random.Random(), 0
         self.cells = [f"02:00:00:00:00:{cell:02}" for cell in cells]
         self.reach, self.scans, self.moves, self.here = reach, scans, [], 0
 
@@ -38,6 +38,7 @@ class Air:
             return json.dumps([lost, *({"dst": f"10.77.0.{n}", "dev": "wlan0"} for n in self.connected(self.here))])
         heard = sorted({self.cells[n] for n in self.near(self.here)})
         if words[2] == "scan":
+            assert words[3] in ("trigger", "dump"), "iw can hang if it waits for the scan itself"
             others = [("02:00:00:00:01:01", "IBSS", "fieldnet2"), ("02:00:00:00:01:02", "ESS", "fieldnet")]
             found = [*((cell, "IBSS", "fieldnet") for cell in heard), *others]
             text = "".join("BSS {}(on wlan0)\n\tcapability: {} (0x0002)\n\tSSID: {}\n".format(*each) for each in found)

@@ -20,6 +20,7 @@ from dataclasses import dataclass
 PAUSE_S = 20.0
 QUICK_TRIES = 10  # After these, the base station is probably off.
 SLOW_PAUSE_S = 120.0
+SCAN_S = 2.0
 
 
 def run(*command: str) -> str | None:
@@ -52,10 +53,11 @@ class Radio:
 
     def cells_in_range(self) -> set[str] | None:
         """Those with the fleet's name, or None if the radio will not scan. `flush` drops what earlier scans found."""
-        scan = self.iw("scan", "flush", "freq", self.mhz)
-        if scan is None:
+        # A plain `iw scan` waits for ever if the scan ends before it listens, as one of a single channel can.
+        if self.iw("scan", "trigger", "flush", "freq", self.mhz) is None:
             return None
-        blocks = re.split(r"(?m)^BSS ", scan)[1:]
+        time.sleep(SCAN_S)
+        blocks = re.split(r"(?m)^BSS ", self.iw("scan", "dump") or "")[1:]
         return {block[:17] for block in blocks if f"\tSSID: {self.ssid}\n" in block and "capability: IBSS" in block}
 
     def join(self, cell: str | None) -> None:
