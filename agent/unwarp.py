@@ -140,7 +140,8 @@ class View:
         """The strip's picture, which is black where the lens sees nothing. Do not write to it."""
         if (strip, colour) not in self._strips:
             times = 2 ** max(0, int(math.log2(max(self.lens.horizon_px) / strip.px_per_rad) + 0.01))
-            self._strips[strip, colour] = cv2.remap(self.shrunk(times, colour), *_maps(strip, times), cv2.INTER_LINEAR)
+            method = cv2.INTER_CUBIC if colour else cv2.INTER_LINEAR  # Colour is for a model, which blur costs dearly.
+            self._strips[strip, colour] = cv2.remap(self.shrunk(times, colour), *_maps(strip, times), method)
         return self._strips[strip, colour]
 
     def shows(self, strip: Strip) -> np.ndarray:

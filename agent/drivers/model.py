@@ -120,11 +120,11 @@ class ModelDetector:
                 each.score = 0
             elif len(chosen) < 2 * rows * columns:
                 chosen.append((each, close_up(each.strip, each.box, *size)))
-        pictures = [view.cut(strip, True) for _, strip in chosen]
+        pictures = [view.cut(strip, True)[:, ::-1] for _, strip in chosen]  # Mirrored, for a second opinion.
         first, second = pictures[: rows * columns], pictures[rows * columns :]
         seen = self._pass(network, first, columns) + self._pass(network, second, columns)
         for (each, strip), boxes in zip(chosen, seen, strict=True):
-            again = (Find(str(label), score, corners, strip) for label, corners, score in boxes)
+            again = (Find(str(label), score, np.abs((size[0], 0) - corners), strip) for label, corners, score in boxes)
             score = max((other.score for other in again if other.is_same(each)), default=0)
             each.score = BETTER_WEIGHT * max(score, each.score) + (1 - BETTER_WEIGHT) * min(score, each.score)
 
