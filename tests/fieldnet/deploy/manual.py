@@ -92,7 +92,7 @@ class Terminal:
         out = process.communicate()[0]
         os.close(process.keyboard)
         print(f"$ {process.args[-1].partition('exec ')[2]}\n{out}")
-        assert process.returncode == code, out
+        assert code is None or process.returncode == code, out
         return out
 
     def run(self, line, typed="", code=0):

@@ -74,8 +74,12 @@ class Reader:
         a, b = sorted(next(nx.bridges(mesh)))
         mesh.remove_edge(a, b)
         self.pis.drop_unicast(a, b)
-        await_reports(RunLog(self.run), Probes, 3, time.time(), nx.node_connected_component(mesh, self.pis.base))
-        said = self.terminal.run(line, code=1)
+        near = nx.node_connected_component(mesh, self.pis.base)
+        for reports in (3, *[1] * 9):  # It is inconclusive until the loss fills the slots that are judged.
+            await_reports(RunLog(self.run), Probes, reports, time.time(), near)
+            said = self.terminal.run(line, code=None)
+            if load_report(self.run).verdict != "inconclusive":
+                break
         self.verdicts.append(load_report(self.run).verdict)
         assert re.search(f"unicast.*{a}–{b}", said), said
         self.pis.drop_unicast(a, b, dropped=False)
