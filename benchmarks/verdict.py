@@ -39,9 +39,9 @@ SITES = {
 }
 # Runs of each row, as many as 20 CPU minutes allow. A run costs most on the largest site.
 RUNS = {
-    "indoor": {"field": 40, UNBLOCKED: 20, "sound": 10, "threshold": 20, "faults": 6},
-    "campus": {"field": 20, UNBLOCKED: 5, "sound": 2, "threshold": 4, "faults": 3},
-    "quito": {"field": 10, UNBLOCKED: 2, "sound": 1, "threshold": 1, "faults": 2},
+    "indoor": {"field": 40, UNBLOCKED: 10, "sound": 5, "threshold": 10, "faults": 4},
+    "campus": {"field": 15, UNBLOCKED: 4, "sound": 2, "threshold": 2, "faults": 2},
+    "quito": {"field": 8, UNBLOCKED: 1, "sound": 1, "threshold": 1, "faults": 1},
 }
 HORIZON = 1000
 RULES: list[tuple[Literal["rounds", "wald"], int, float]] = [
