@@ -38,6 +38,7 @@ def markers(
     from fieldnet.survey.printing import make_marker, own_markers, side_for_m, write_markers
     from fieldnet.survey.session import Surveyor
     from planner.plan import load_plan
+    from validation.log.cues import LONGEST_MARKER_RANGE_M
     from validation.words import count, metres
 
     surveyor = Surveyor(source) if source.is_dir() else None
@@ -54,7 +55,13 @@ def markers(
         raise InputError(f"--resolution {resolution:.40} is not a frame size", "Write it as 2592x1944")
     needed_m = side_for_m(sense_m, CameraConfig(width_px=int(pixels[1]), height_px=int(pixels[2])))
     side_m, output = needed_m if side is None else side, output or (source if surveyor else Path()) / "markers.pdf"
-    pages = write_markers(output, wanted, side_m, None if pattern else paper.strip().lower())
+    try:
+        pages = write_markers(output, wanted, side_m, None if pattern else paper.strip().lower())
+    except InputError as error:
+        if side is None and sense_m > LONGEST_MARKER_RANGE_M and "--pattern" in error.next_step:
+            advice = f"At this radius, carry the drum instead (`fieldnet survey start`). {error.next_step}"
+            raise InputError(error.cause, advice) from error
+        raise
     range_m = sense_m * side_m / needed_m
     data = {"file": str(output), "markers": [each.id for each in wanted], "side_m": side_m, "pages": pages}
     lines = [
