@@ -111,6 +111,9 @@ def power_off(
         for place in everyone
         if place.name not in going and not place.problem and (lost := [r for r in place.relays if r in going])
     ]
+    spares = {spare.host for spare in fleet.inventory.spares}
+    if silent := [place.name for place in everyone if place.problem and place.machine.host not in spares]:
+        warnings.append(f"no answer from {', '.join(silent)}: whatever is still on stays on, and may be cut off")
     warnings += filter(None, in_parallel(partial(_undelivered, fleet), places))
     if going and not confirm(going, warnings):
         return [Done(place.name, place.hops, "left on", problem="it was not confirmed") for place in places]

@@ -90,6 +90,7 @@ def host_variables(fleet: Fleet, machine: Machine) -> dict[str, Any]:
         variables |= inventory.mesh.model_dump(mode="json")
         variables |= {
             "address": str(machine.address),
+            "first_address": str(inventory.nodes[0].address),
             "routing_key": Credentials.ensure(fleet.secrets_dir).derive("routes"),
         }
     return {f"fieldnet_{name}": value for name, value in variables.items()}

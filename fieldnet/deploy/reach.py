@@ -38,12 +38,13 @@ def reaching(
         return
     from fieldnet.deploy.fleet import Fleet
     from fieldnet.deploy.routes import Route
+    from fieldnet.deploy.sshconfig import profile_of
     from fieldnet.deploy.tunnel import Tunnel
 
     fleet, address = Fleet.load(inventory), broker_address(broker)
     base = fleet.inventory.base_machine
-    way = fleet.transport(base).routes[0] if base else Route(address.host, fleet.gateway)
-    if not (way.via or way.command):
+    profile = profile_of(base.host, fleet.inventory.ssh) if base else None
+    if not (fleet.inventory.ssh.gateway or (profile and (profile.jumps or profile.command))):
         yield broker, nodes_url, secrets
         return
 

@@ -31,7 +31,8 @@ def mesh(service: Service, interface: str, address: str = "") -> dict[str, Any]:
     found: dict[str, Any] = {"state": "absent", "bssid": None, "routes": None, "rival": False}
     if MESH_UNIT.exists():
         found["state"] = output_of("systemctl", "is-active", MESH_UNIT.name).strip()
-        found["rival"] = output_of("systemctl", "is-active", "babeld").strip() == "active"
+        # On Bookworm it counts as active although its script starts nothing.
+        found["rival"] = output_of("systemctl", "show", "--value", "-p", "SubState", "babeld").strip() == "running"
         link = output_of("iw", "dev", interface, "link") if shutil.which("iw") else ""
         found["bssid"] = next(iter(re.findall(r"Joined IBSS ([0-9a-f:]{17})", link)), None)
     if shutil.which("ip") and f" {address}/" in output_of("ip", "-4", "address", "show", "dev", interface):

@@ -5,6 +5,7 @@ import pytest
 from fieldnet.deploy.fleet import Fleet
 from fieldnet.deploy.mesh import judge_mesh
 from fieldnet.deploy.provision import host_variables
+from fieldnet.deploy.remote import network
 from tests.fieldnet.deploy.hosts import Laptop, cable
 from tests.fieldnet.deploy.plans import QUIET, row_plan
 from tests.fieldnet.deploy.testbed import role_template
@@ -28,6 +29,15 @@ def test_a_mesh_is_judged_by_its_routes(node, found, ok, detail):
     inventory = Fleet.load(FIXTURES / "formats" / "inventory-1.toml").inventory
     state = judge_mesh(inventory, inventory.nodes[node], SOUND | found)
     assert (state.ok, detail in state.detail, bool(state.advice)) == (ok, True, not ok)
+
+
+@pytest.mark.parametrize(("process", "rival"), [("running", True), ("exited", False)])
+def test_a_stock_babeld_unit_that_started_nothing_is_no_rival(tmp_path, monkeypatch, process, rival):
+    (tmp_path / "systemctl").write_text(f'#!/bin/sh\ncase "$*" in *SubState*) echo {process};; *) echo active;; esac')
+    (tmp_path / "systemctl").chmod(0o755)
+    monkeypatch.setenv("PATH", str(tmp_path))
+    monkeypatch.setattr(network, "MESH_UNIT", tmp_path)
+    assert network.mesh(None, "wlan0")["rival"] is rival
 
 
 def test_throughput_follows_the_link_and_a_lost_route_is_named(lab):

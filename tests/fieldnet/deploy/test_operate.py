@@ -2,6 +2,8 @@
 
 import pytest
 
+from fieldnet.deploy.fleet import Fleet
+from fieldnet.deploy.operate import power_off
 from tests.fieldnet.deploy.hosts import Laptop, cable
 from tests.fieldnet.deploy.plans import QUIET, row_plan
 from tests.support import free_port
@@ -108,7 +110,17 @@ def test_reboots_are_staggered_and_power_goes_farthest_first(cli, lab, chain):
     assert [name for name, *_ in timers(lab)] == ["side"]
 
     laptop.start(*laptop.command("fleet", "poweroff", "near", "--yes"), log=lab.desk / "said", folder=lab.desk).wait()
-    assert "far stays on, and reports through near" in (lab.desk / "said").read_text()
+    said = (lab.desk / "said").read_text()
+    assert "far stays on, and reports through near" in said and "no answer from" not in said
+
+
+def test_before_the_power_goes_a_node_that_cannot_be_told_is_named(lab, pair):
+    pair[1].stop_sshd()
+    asked = []
+    with Fleet.load(lab.inventory) as fleet:
+        power_off(fleet, fleet.machines(), lambda *question: asked.append(question))
+    [(going, [warning])] = asked
+    assert going == ["a"] and warning.startswith("no answer from b:")
 
 
 def test_provision_staggers_its_reboots_too(lab, chain):

@@ -6,6 +6,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import jinja2
 import pytest
 import yaml
 
@@ -107,15 +108,19 @@ def test_the_radio_is_released_and_unblocked_before_it_joins_an_ad_hoc_cell(vari
     assert "unmanaged-devices+=interface-name:wlan0" in role_template("fieldnet-mesh.conf", variables[1])
 
 
-def test_the_stock_babeld_is_masked_before_the_mesh_starts():
+@pytest.mark.parametrize(("in_use", "state"), [(False, "stopped"), (True, "as it is")])
+def test_the_stock_babeld_is_masked_before_the_mesh_starts_and_not_stopped_under_one_in_use(in_use, state):
     tasks = yaml.safe_load((ROLE / "tasks" / "mesh.yml").read_text())
     units = [task["ansible.builtin.systemd_service"] for task in tasks if "ansible.builtin.systemd_service" in task]
-    assert units[0] == {"name": "babeld", "masked": True, "state": "stopped"}
+    assert (units[0]["name"], units[0]["masked"]) == ("babeld", True)
+    assert jinja2.Template(units[0]["state"]).render(fieldnet_radio_in_use=in_use, omit="as it is") == state
 
 
 def test_the_search_for_a_cell_starts_with_the_mesh_and_knows_the_base_station(variables):
     unit = role_template("fieldnet-rejoin.service", variables[1])
     assert "rejoin.py wlan0 trial 2462 10.77.0.2 10.77.0.1\n" in unit
+    baseless = role_template("fieldnet-rejoin.service", variables[1] | {"fieldnet_base_address": ""})
+    assert baseless == unit, "with nobody to look for, it would leave a sound mesh for any cell that it sees"
     assert "Wants=fieldnet-rejoin.service" in role_template("fieldnet-mesh.service", variables[1])
     assert "[Install]" not in unit, "started alone, it would take a radio off the home Wi-Fi"
 

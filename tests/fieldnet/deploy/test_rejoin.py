@@ -84,3 +84,17 @@ def test_no_node_that_reaches_the_base_station_moves():
     air = Air([1, 1, 1, 2, 2], 2)
     air.seconds_to_one_cell(0, stop=False)
     assert set(air.moves) == {3, 4}
+
+
+@pytest.mark.parametrize("scans", [True, False])
+@pytest.mark.parametrize(("lost_s", "moves"), [(5, False), (90, False), (300, True)])
+def test_a_fade_or_a_relays_reboot_moves_nobody_and_a_lasting_loss_does(lost_s, moves, scans):
+    for seed in range(10):
+        air, now = Air([1, 1], 1, scans), 0
+        air.script.random.seed(seed)
+        air.here = 1
+        for pause_s in air.script.pauses(air.script.Radio("wlan0", "fieldnet", "2437", "10.77.0.1", BASE)):
+            if (now := now + pause_s) > 1000:
+                break
+            air.connected = lambda node, lost=0 < now - 200 < lost_s: [] if lost else [0]
+        assert bool(air.moves) is moves

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 from fieldnet.deploy.fleet import Fleet
+from fieldnet.deploy.reach import reaching
 from tests.fieldnet.deploy.hosts import Laptop, cable
 from tests.fieldnet.deploy.plans import QUIET, row_plan
 from tests.fieldnet.deploy.test_ssh import faults
@@ -76,6 +77,12 @@ def test_cards_that_share_a_host_key_are_still_two_pis(cli, lab, monkeypatch):
     cli("trust", "--yes")
     assert len(set(Fleet.load(lab.inventory).known_hosts.by_name().values())) == 1
     assert cli("fleet", "run", "true").code == 0
+
+
+def test_a_broker_that_is_reached_directly_needs_no_ssh_key(lab):
+    lab.write_inventory([{"id": "a", "host": "127.0.0.1"}], {"key": "on-another-laptop"}, base={"node": "a"})
+    with reaching(lab.inventory, None) as (broker, _, _):
+        assert broker == "mqtts://127.0.0.1:8883"
 
 
 def test_what_deploys_through_a_gateway_collects_through_it_and_outlasts_a_dropped_session(lab):

@@ -13,6 +13,8 @@ fieldnet_channel: 6
 fieldnet_subnet: 10.77.0.0/16
 fieldnet_country: ""
 fieldnet_routing_key: ""
+# With no base station, the cell of this node is the one that all join.
+fieldnet_first_address: ""
 # True if any machine of this run is reached over the mesh, which then no machine may restart.
 fieldnet_mesh_in_use: false
 

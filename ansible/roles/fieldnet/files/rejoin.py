@@ -3,7 +3,7 @@
 Pis that start together may each make a cell of the same name, and cells do not hear each other, so nobody can tell a
 node to move. The Pi's radio joins any cell of that name, whichever is asked for, so a move may take several tries.
 
-Arguments: the interface, SSID, MHz, this machine's address, and the base station's if there is one.
+Arguments: the interface, SSID, MHz, this machine's address, and the base station's or its stand-in's.
 """
 
 import json
@@ -20,6 +20,8 @@ from dataclasses import dataclass
 PAUSE_S = 20.0
 QUICK_TRIES = 10  # After these, the base station is probably off.
 SLOW_PAUSE_S = 120.0
+# A route that was there comes back by itself after a fade, or a relay's reboot, and a move would only lose more.
+GRACE_S = 90.0
 SCAN_S = 2.0
 
 
@@ -47,6 +49,11 @@ class Radio:
         routes = json.loads(run("ip", "-4", "-json", "route", "show", "proto", "babel") or "[]")
         return {route["dst"] for route in routes if route.get("dev") == self.interface and "type" not in route}
 
+    def is_well(self) -> bool:
+        """The base station moves only while it is alone."""
+        reached = self.reached()
+        return bool(reached) if self.base == self.address else self.base in reached
+
     def cell(self) -> str | None:
         found = re.search(r"Joined IBSS (\S+)", self.iw("link") or "")
         return found[1] if found else None
@@ -67,29 +74,32 @@ class Radio:
             run("systemctl", "--no-block", "restart", "fieldnet-mesh")
 
 
-def look(radio: Radio) -> bool:
-    """Move if that may help, and say whether all was well. The base station moves only while it is alone."""
-    reached = radio.reached()
-    if radio.base in reached or (reached and radio.base == radio.address):
-        return True
+def search(radio: Radio) -> None:
+    """Move if that may help."""
     own, cells = radio.cell(), radio.cells_in_range()
     if others := sorted((cells or set()) - {own}):
         cell = random.choice(others)
         print(f"no route to the base station in cell {own}; joining {cell}", flush=True)
         radio.join(cell)
-    elif not reached or (cells is None and radio.base):
+    elif not radio.reached() or (cells is None and radio.base):
         # A radio may name a cell that it has left, or hide others. One with neighbours is not moved for nothing.
         print(f"no route to the base station in cell {own}; joining afresh", flush=True)
         radio.join(None)
-    return False
 
 
 def pauses(radio: Radio) -> Iterator[float]:
     """Look after each pause."""
-    tries = 0
+    tries, was_well = 0, False
     while True:
         yield random.uniform(1, 2) * (PAUSE_S if tries < QUICK_TRIES else SLOW_PAUSE_S)
-        tries = 0 if look(radio) else tries + 1
+        if radio.is_well():
+            tries, was_well = 0, True
+        elif was_well:
+            was_well = False
+            yield GRACE_S
+        else:
+            search(radio)
+            tries += 1
 
 
 if __name__ == "__main__":

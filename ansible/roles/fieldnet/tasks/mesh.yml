@@ -11,12 +11,13 @@
   ansible.builtin.set_fact:
     fieldnet_radio_in_use: "{{ fieldnet_mesh_in_use or 'radio-free' not in fieldnet_session.stdout }}"
 
-# Trixie's package enables it. Beside ours it takes the routes away, and as it ends it may turn forwarding off.
+# Trixie's package enables it. Beside ours it takes the routes away, and as it ends it may turn forwarding off,
+# which would cut off the machines behind this one.
 - name: Mask the stock babeld service
   ansible.builtin.systemd_service:
     name: babeld
     masked: true
-    state: stopped
+    state: "{{ omit if fieldnet_radio_in_use else 'stopped' }}"
   notify: "{{ 'Ask for a reboot' if fieldnet_radio_in_use else 'Join the mesh' }}"
 
 - name: Install the search for the base station's cell
