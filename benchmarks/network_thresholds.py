@@ -1,25 +1,16 @@
 """Whether the tests notice when a threshold of the network and node checks is moved a little, either way. POSIX only.
 
-    python benchmarks/network_thresholds.py [WORD]   # only the thresholds whose text holds WORD
+    python -m benchmarks.network_thresholds [WORD]   # only the thresholds whose text holds WORD
 
-Each change is made in memory, in a process of its own. The exit code is 1 if any goes unnoticed.
+The exit code is 1 if any change goes unnoticed.
 """
 
 from __future__ import annotations
 
-import importlib
-import os
-import sys
-from importlib.machinery import SourceFileLoader
-from pathlib import Path
-from types import CodeType
+from benchmarks.mutation import Thresholds, main
 
-import pytest
-
-ROOT = Path(__file__).resolve().parent.parent
 TESTS = ["checks/test_thresholds.py", "checks/test_probes.py", "checks/test_outages.py", "diagnosis/test_radio.py"]
-# For each file: the text with {} for the number, the number, one below, one above, and words of the tests' names.
-THRESHOLDS = {
+THRESHOLDS: Thresholds = {
     "evidence/beacons.py": [
         ("MIN_BEACONS = {}", 10, 9, 11, "fewest_beacons"),
         ("USABLE_DELIVERY = {}", 0.5, 0.47, 0.53, "delivery_without"),
@@ -78,47 +69,5 @@ THRESHOLDS = {
     "diagnosis/ranges.py": [("SAFETY = {}", 0.9, 0.88, 0.92, "radius_rests")],
 }
 
-
-def tests_exit_with(path: Path, source: str, words: str, names: list[str]) -> int:
-    """pytest's exit code, when `path` holds that source."""
-    if child := os.fork():
-        return os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])
-    usual = SourceFileLoader.get_code
-
-    def get_code(loader: SourceFileLoader, name: str) -> CodeType | None:
-        return compile(source, path, "exec") if Path(loader.path) == path else usual(loader, name)
-
-    SourceFileLoader.get_code = get_code  # type: ignore[assignment]
-    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-    tests = [ROOT / "tests/validation" / name for name in names]
-    files = [str(each) for each in tests if any(word in each.read_text() for word in words.split(" or "))]
-    os._exit(pytest.main(["-x", "--tb=no", "-p", "no:cacheprovider", "-k", words, *files]))
-
-
-def main(thresholds: dict[str, list[tuple]] = THRESHOLDS, tests: list[str] = TESTS) -> None:
-    sys.path.insert(0, str(ROOT))
-    for name in ("tests.conftest", "tests.validation.mesh", "scipy.stats"):  # So that no child loads the libraries.
-        importlib.import_module(name)
-    for name in [name for name in sys.modules if name.startswith(("validation", "fieldnet", "tests"))]:
-        del sys.modules[name]
-    chosen = {name: [row for row in rows if "".join(sys.argv[1:]) in row[0]] for name, rows in thresholds.items()}
-    if tests_exit_with(ROOT, "", " or ".join(row[-1] for rows in chosen.values() for row in rows), tests):
-        raise SystemExit("The tests fail as the code stands.")
-    tried = unnoticed = 0
-    for name, rows in chosen.items():
-        path = ROOT / "validation" / name
-        source = path.read_text()
-        for text, number, *others, words in rows:
-            if source.count(text.format(number)) != 1:
-                raise SystemExit(f"{name} does not hold {text.format(number)!r} exactly once.")
-            for other in others:
-                changed = source.replace(text.format(number), text.format(other))
-                noticed = tests_exit_with(path, changed, words, tests) == pytest.ExitCode.TESTS_FAILED
-                tried, unnoticed = tried + 1, unnoticed + (not noticed)
-                print(f"{'noticed  ' if noticed else 'UNNOTICED'} {name}: {text.format(other).strip()}", flush=True)
-    print(f"{tried - unnoticed} of {tried} changes fail a test.")
-    sys.exit(bool(unnoticed))
-
-
 if __name__ == "__main__":
-    main()
+    main(THRESHOLDS, TESTS)

@@ -7,11 +7,10 @@ The exit code is 1 if any change goes unnoticed.
 
 from __future__ import annotations
 
-from benchmarks.network_thresholds import main
+from benchmarks.mutation import Thresholds, main
 
 TESTS = ["checks/test_visits.py", "evidence/test_poses.py", "diagnosis/test_chance.py"]
-# For each file: the text with {} for the number, the number, one below, one above, and words of the tests' names.
-THRESHOLDS = {
+THRESHOLDS: Thresholds = {
     "checks/visits.py": [
         ("BEARING_TOLERANCE_DEG = {}", 5.0, 4.5, 5.5, "bearing_tolerance"),
         ("NEVER_SET_DEG = {}", 60.0, 57, 63, "one_sharp"),

@@ -210,7 +210,7 @@ def test_waypoints_in_one_direction_are_one_witness(last_deg, witnesses):
     assert walked(path).pose(1).bearings == witnesses
 
 
-@sides("y", 11.0, 11.5)
+@sides("y", 11.14, 11.21)
 def test_a_vague_waypoint_is_left_out(y, holds):
     assert bool(walked([(6, y)] * 6).pose(1).bearings) == holds
 
