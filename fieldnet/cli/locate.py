@@ -19,7 +19,9 @@ app = typer.Typer()
 def locate(
     run: RunArgument,
     label: Annotated[str | None, typer.Option(help="Only these: 'person', 'marker', 'marker 7', ...")] = None,
-    window: Annotated[float, typer.Option(metavar="S", help="Bearings this close in time are of one moment.")] = 2.0,
+    window: Annotated[
+        float, typer.Option(metavar="S", help="Bearings this close in time are of one moment, as in one report.")
+    ] = 2.0,
     as_json: JsonFlag = False,
 ) -> None:
     """Find where people and markers were. Crosses the bearings of several nodes, and gives each 95 % error."""

@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 import typer
 
 from fieldnet.cli.output import JsonFlag, progress, result
-from fieldnet.cli.reading import numbers
 from fieldnet.cli.usage import HELP_FLAGS, Group
 from planner.errors import InputError
 from planner.support.columns import table
+from planner.support.quantities import numbers
 
 if TYPE_CHECKING:
     from fieldnet.survey.session import Surveyor
@@ -141,7 +141,10 @@ def start(
     misses: Annotated[
         int | None, typer.Option(help="In place of the sequential test, one round that allows this many misses.")
     ] = None,
-    size: Annotated[int | None, typer.Option(help="In its place, one round of exactly this many random stops.")] = None,
+    size: Annotated[
+        int | None,
+        typer.Option("--checkpoints", "--size", help="In its place, one round of exactly this many random stops."),
+    ] = None,
     weak: Annotated[int | None, typer.Option(help="Also visit this many of the plan's weakest places.")] = None,
     seed: Annotated[
         int | None, typer.Option(min=0, max=2**32 - 1, help="Seed of the random stops. Default: the run's own.")
@@ -294,7 +297,7 @@ def track(
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Show the result, and record nothing.")] = False,
     as_json: JsonFlag = False,
 ) -> None:
-    """Take the visits from a GPX track: wherever it stayed at a checkpoint."""
+    """Take the visits from a GPX track. Each stay at a checkpoint is one."""
     from fieldnet.survey.tracks import add_track
     from validation.words import count
 
