@@ -58,8 +58,9 @@ def sim(
         conditions=conditions,
         render=render,
     )
+    target = "the drum" if done.target == "drum" else f"a {done.marker_side_m:g} m marker"
     text = (
-        f"Simulated {count(done.nodes, 'node')} for {done.simulated_s:,.0f} s, with a {done.marker_side_m:g} m marker "
+        f"Simulated {count(done.nodes, 'node')} for {done.simulated_s:,.0f} s, with {target} "
         f"at {count(done.checkpoints, 'checkpoint')}.\nConditions: {done.conditions}. Sightings: {done.sightings}.\n"
         f"Next: fieldnet validate {shlex.quote(str(output))}"
     )

@@ -46,6 +46,7 @@ class Simulation:
     conditions: str = "ideal"
     sightings: str = "rendered"  # Or modelled.
     mqtt: bool = True
+    target: str = "marker"  # Or drum, whose width is then `marker_side_m`.
 
 
 def simulate(
@@ -104,7 +105,7 @@ def simulate(
             surveyor.run(add=checkpoints is None)
             survey, side_m = surveyor.survey, truth.target.side_m
     sizes = len(plan.nodes), len(survey.checkpoints), round(side_m, 2), round(fleet.now - started_s, 1)
-    return Simulation(str(run_dir), *sizes, faults, seed, troubles.text, sightings, mqtt)
+    return Simulation(str(run_dir), *sizes, faults, seed, troubles.text, sightings, mqtt, survey.rule.target)
 
 
 def _survey_in_no_time(

@@ -29,6 +29,7 @@ from validation.sampling.design import design_survey, extend_survey
 
 WALKING_M_S = 1.2
 SETTING_DOWN_S, PICKING_UP_S = 4.0, 2.0
+DRUM_OFF_LENS_M = 1.0  # As the survey's guide asks.
 WARM_UP_S = 30.0
 KEEP_COLLECTING_S = 120.0
 LONGEST_WALK = 450  # Checkpoints. At the default level the sequential test ends sooner.
@@ -127,12 +128,18 @@ class Surveyor:
         world, (angle, course) = self.world, self._rng.uniform(0, math.tau, 2).tolist()
         off_m = world.draw("placing", self.visits) * self.prediction.sense_m
         spot = place[0] + off_m * math.sin(angle), place[1] + off_m * math.cos(angle)
+        spot = self._off_the_lens(spot) if world.target.drum else spot
         spot = spot if world.in_sight(place, spot) else place
         if world.conditions.width:
             spot = world.with_room(
                 spot, world.target.side_m * (0.5 if world.target.drum else FACE_SIDES / math.sqrt(2))
             )
         world.trail.stay(self.fleet.now, *spot, STANDING, course)
+
+    def _off_the_lens(self, spot: Point) -> Point:
+        lens = min((body.xy for body in self.world.bodies.values()), key=lambda xy: math.dist(xy, spot))
+        stretch = max(1.0, DRUM_OFF_LENS_M / max(math.dist(lens, spot), 1e-3))
+        return lens[0] + stretch * (spot[0] - lens[0]), lens[1] + stretch * (spot[1] - lens[1])
 
     def _add(self, report: Report) -> bool:
         """As `fieldnet survey add` does: random stops while a pass is in reach, and any second looks."""
