@@ -96,13 +96,18 @@ def host_variables(fleet: Fleet, machine: Machine) -> dict[str, Any]:
     return {f"fieldnet_{name}": value for name, value in variables.items()}
 
 
-def _check_possible(fleet: Fleet, machines: Sequence[Machine]) -> None:
+def check_tools() -> None:
+    """Refuse if this computer cannot provision."""
     if sys.platform == "win32":
         raise InputError("provisioning needs Ansible, which does not run on Windows", "Run this one command in WSL")
     if importlib.util.find_spec("ansible.cli") is None:
         raise InputError("provisioning needs ansible-core", 'Run pip install ".[provision]" in the checkout')
     if shutil.which("ssh") is None:
         raise InputError("provisioning needs the ssh command", "Install the OpenSSH client")
+
+
+def _check_possible(fleet: Fleet, machines: Sequence[Machine]) -> None:
+    check_tools()
     for machine in machines:
         if not re.fullmatch(r"/(opt|srv|var|usr/local)(/[\w.-]+)+", machine.folder) or "/tmp/" in machine.folder:
             cause = f"the agent's unit cannot run from the folder {machine.folder} of {label(machine)}"

@@ -8,7 +8,7 @@ from fieldnet.collect.credentials import Credentials
 from fieldnet.deploy.edit import free_addresses, replace_machine
 from fieldnet.deploy.fleet import Fleet
 from fieldnet.deploy.inventory import Machine, NodeEntry
-from fieldnet.deploy.provision import provision_fleet
+from fieldnet.deploy.provision import check_tools, provision_fleet
 from fieldnet.deploy.release import Outcome
 from fieldnet.deploy.rollout import deploy_fleet, deployed_plan
 from fieldnet.deploy.transport import HostError
@@ -38,6 +38,8 @@ def swap_node(
     refuse_twins(fleet, [spare])
     provisioned = fleet.target(spare).inspect().supervised
     needs_playbook = (is_base and provisioned) or (fleet.inventory.mesh is not None and spare.address is None)
+    if needs_playbook:
+        check_tools()
     if fleet.inventory.mesh and (is_base or spare.address is None):
         # The others look for the broker and the time at the base station's address.
         with about(fleet.path):

@@ -176,6 +176,16 @@ def test_a_spare_takes_over_the_base_station_and_its_address(cli, site, monkeypa
     assert not [*site.one.folder.rglob("secrets.json"), *site.one.folder.rglob("broker.key")]
 
 
+def test_a_swap_that_this_computer_cannot_provision_changes_nothing(cli, site, monkeypatch):
+    site.describe(spares=[site.lab.host("spare").entry()], mesh={"country": "DE"})
+    untouched, which = site.lab.inventory.read_text(), shutil.which
+    row_plan("a", ODD).save(site.lab.desk / ".fieldnet/plan.json")
+    monkeypatch.setattr(shutil, "which", lambda name, **more: None if name == "ssh" else which(name, **more))
+    refused = cli("swap", ODD, "--yes")
+    assert (refused.code, "needs the ssh command" in refused.err) == (2, True)
+    assert site.lab.inventory.read_text() == untouched
+
+
 def test_doctor_names_what_is_missing_and_what_to_do(cli, lab):
     one, two = lab.host("one"), lab.host("two")
     agent = {"radio": {"interface": "nowlan0"}, "gps": {"port": free_port()}}
