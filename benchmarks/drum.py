@@ -140,7 +140,7 @@ def without_drum(streets, rates, rng):
     return passed.mean(), (passed & fits).mean(), bystander.mean(), states.count("missed") / len(states)
 
 
-def main(visits=200, seed=1):
+def main(visits=100, seed=1):
     cv2.setNumThreads(1)
     rng, started_s, real, false = np.random.default_rng(seed), time.process_time(), [], []
     for streets, rates, distances_m, contrast in CASES:

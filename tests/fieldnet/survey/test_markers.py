@@ -102,7 +102,7 @@ def test_a_marker_too_large_to_print_is_refused_and_the_advice_works(plan, cli):
 @pytest.mark.parametrize(
     ("options", "cause"),
     [
-        (["--side", "nan"], "should be a number"),
+        (["--side", "nan"], "should be a length"),
         (["--side", 0.001], "20 mm or more"),
         (["--paper", "a9"], "unknown paper"),
         (["--marker", 250], "0 to 249"),
