@@ -30,6 +30,8 @@ THRESHOLDS: Thresholds = {
         ("RESTARTS_A_SHIFT = {}", 2, 1, 3, "two_restarts"),
         ("BREAKS_A_SHIFT = {}", 3, 2, 4, "losing_its_power"),
         ("RESTART_SHARE = {}", 0.3, 0.28, 0.32, "30_percent"),
+        ("FURTHER_SHARE = {}", 0.1, 0.09, 0.11, "a_tenth"),
+        ("LONGEST_LEG_S = {}", 1200.0, 1190, 1210, "long_gap"),
         ("BRIEF_S = {}", 120.0, 110, 130, "two_minutes"),
         ("ROUND_S_A_NODE = {},", 600.0, 580, 620, "no_round"),
         (", {}  # To walk round", 180.0, 170, 190, "the_round_to"),
@@ -45,6 +47,7 @@ THRESHOLDS: Thresholds = {
         ("WORST_TIME_ERROR_S = {}", 5.0, 4.8, 5.2, "must_be_timed"),
         ("> {} * WORST_TIME_ERROR_S", 2, 1.8, 2.2, "two_agents"),
     ],
+    "checks/network.py": [("LONGEST_BACKLOG_S = {}", 120.0, 110, 130, "lost_its_route")],
     "checks/uptime.py": [
         ("REQUIRED_UPTIME = {}", 0.95, 0.94, 0.96, "required_uptime"),
         ("SPARE_SLOTS = {}", 2, 1, 3, "spare_slots"),

@@ -166,7 +166,7 @@ class Analysis:
         return Report(
             verdict=summary.verdict_of(criteria),
             simulated=self.evidence.simulated,
-            headline=summary.headline(criteria, self.rule.target),
+            headline=summary.headline(criteria, self.rule.target, self.network.network.excused),
             actions=summary.actions(
                 criteria, self.findings, coverage, self.stops, self.nodes, self.network.advice, self.second_looks
             ),

@@ -194,7 +194,7 @@ class Network(Model):
     excused: tuple[OffTime, ...] = ()  # What is not held against the uptime.
     unexcused: tuple[OffTime, ...] = ()  # What is, where the uptime falls short.
     unprobed: tuple[str, ...] = ()  # Nodes whose agents sent no probes, so that beacons alone judge their links.
-    unreached: tuple[str, ...] = ()  # Nodes whose readings all came by `fieldnet pull`.
+    unreached: tuple[str, ...] = ()  # Nodes whose readings, or whose last ones, had to be pulled.
     cells: dict[str, tuple[str, ...]] = Field(default_factory=dict)  # The nodes of each BSSID, where there are several.
     busy: bool = False  # Short links lose beacons as long ones do.
 

@@ -7,11 +7,12 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from validation.checks import uptime, visits
+from validation.checks.connectivity import off_for
 from validation.checks.nodes import Condition, View
 from validation.evidence import beacons, probes, sightings
 from validation.log.cues import CUES, DRUM_M
 from validation.log.events import Rule
-from validation.report import Coverage, Criterion, Finding, Look, NodeResult, Outcome, Stop, Verdict
+from validation.report import Coverage, Criterion, Finding, Look, NodeResult, OffTime, Outcome, Stop, Verdict
 from validation.sampling.bounds import first_round
 from validation.sampling.sequential import wald
 from validation.words import count, level, percent, some
@@ -61,7 +62,7 @@ def nodes_criterion(
     return Criterion(name="nodes", outcome=outcome, basis=basis, detail=" ".join(sentences))
 
 
-def headline(criteria: Sequence[Criterion], target: str = "marker") -> str:
+def headline(criteria: Sequence[Criterion], target: str = "marker", excused: Sequence[OffTime] = ()) -> str:
     verdict = verdict_of(criteria)
     if verdict != "pass":
         deciding = [each for each in criteria if each.outcome == ("fail" if verdict == "fail" else "unmeasured")]
@@ -70,7 +71,8 @@ def headline(criteria: Sequence[Criterion], target: str = "marker") -> str:
     shown = [f"{each.detail.partition('. ')[0]}." for each in criteria if each.name == "coverage"]
     shown += [DRUM_SHOWS] * bool(shown and target == "drum")
     waived = [each.name for each in criteria if each.outcome == "waived" and each.name.endswith(" coverage")]
-    return " ".join([*shown, "All nodes form one network.", *([f"Not measured: {some(waived)}."] if waived else [])])
+    whole = "All nodes form one network" + (f", apart from {off_for(excused)} of excused time." if excused else ".")
+    return " ".join([*shown, whole, *([f"Not measured: {some(waived)}."] if waived else [])])
 
 
 def actions(

@@ -18,14 +18,28 @@ def spare_camera():
     return Field(layout([(9, 10), (11, 10)], size=(20, 20)))
 
 
-@pytest.mark.parametrize(("windows", "verdict"), [(1, "inconclusive"), (6, "inconclusive"), (30, "pass")])
-def test_a_node_that_comes_up_late_needs_as_long_again(windows, verdict):
+@pytest.mark.parametrize("windows", [1, 6, 60])
+def test_a_node_that_comes_up_after_the_survey_is_not_made_good_by_collecting(windows):
     field = spare_camera()
     field.world.change("n1", dead=True)
     field.beacon().walk().world.change("n1", dead=False)
     report = field.beacon(windows).report()
-    assert (outcomes(report)["coverage"], report.verdict) == ("pass", verdict)
-    assert "before the last node came up" in next(c.detail for c in report.criteria if c.name == "connectivity")
+    assert (outcomes(report)["coverage"], report.verdict) == ("pass", "inconclusive")
+    assert "before the last node came up" in report.headline
+
+
+@pytest.mark.parametrize(
+    ("early", "windows", "verdict"), [(2, 9, "pass"), (3, 9, "inconclusive"), (3, 0, "pass"), (3, 7, "inconclusive")]
+)
+def test_the_stops_made_before_the_last_node_came_up_are_few_or_made_again(early, windows, verdict):
+    field = spare_camera()
+    field.world.change("n1", dead=True)
+    stops = field.beacon().design(acceptance=0.5, weak=0, size=40)
+    field.walk(stops[:early]).beacon(windows).world.change("n1", dead=False)
+    report = field.beacon().walk(stops[early:]).beacon(12).report()
+    assert report.verdict == verdict
+    assert any("too early: c001, c002, c003." in action for action in report.actions) == (verdict != "pass")
+    assert field.walk(stops[:early]).beacon().report().verdict == "pass"
 
 
 @pytest.mark.parametrize(("windows", "outcome"), [(1, "unmeasured"), (3, "pass")])

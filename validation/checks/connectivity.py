@@ -62,11 +62,17 @@ def _doubt(network: Network, slots: Slots, ids: list[str]) -> Ruling | None:
         )
     if excess or not slots.mostly_known:
         return Ruling("unmeasured", "Reports are missing, or nodes were restarting, for too much of the run.")
+    if early := slots.early_stops:
+        return Ruling(
+            "unmeasured",
+            f"The survey made {count(len(early), 'stop')} before the last node came up, so with no whole network.",
+            f"With all nodes running, visit again each stop that came too early: {some(early)}.",
+        )
     # With no collector running, no node can reach one, and probes are all the proof that there can be.
     if network.unreached and (network.unprobed or len(network.unreached) < len(ids)):
         return Ruling(
             "unmeasured",
-            f"Nothing from {some(network.unreached)} reached the broker: those readings were all pulled.",
+            f"Nothing from {some(network.unreached)} reached the broker as the run ended: those readings were pulled.",
             f"Run `fieldnet doctor` to find why {some(network.unreached)} cannot reach the broker, and collect again.",
         )
     return None

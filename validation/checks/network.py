@@ -23,6 +23,8 @@ from validation.words import count, some
 
 keep_old_names(__name__)
 
+LONGEST_BACKLOG_S = 120.0  # A node whose readings lag further behind the others' has no route to the broker.
+
 
 @dataclass(frozen=True)
 class NetworkResult:
@@ -69,7 +71,7 @@ def judge_network(
             for name, ran, does in zip(ids, beacons.reporting.sum(axis=0), probing, strict=True)
             if ran and not does
         ),
-        unreached=tuple(name for name, diary in own.items() if diary.only_pulled),
+        unreached=_unreached(own, period) if period else (),
         cells=_cells(own, period) if period else {},
         busy=is_busy(links),
     )
@@ -80,6 +82,16 @@ def judge_network(
         advice = advice if first.outcome == outcome else None
         first = _criterion(first.name, first.outcome, " ".join([first.detail, *remarks(network, links)]))
     return NetworkResult(links, network, hops, (first, *others), advice)
+
+
+def _unreached(diaries: dict[str, Diary], period: Period) -> tuple[str, ...]:
+    """The nodes whose last readings had to be pulled, although the collector was still taking those of others."""
+    due_s = min(period.end_s, max(diary.collected_s for diary in diaries.values())) - LONGEST_BACKLOG_S
+    return tuple(
+        name
+        for name, diary in diaries.items()
+        if diary.only_pulled or max(diary.collected_s, period.start_s) < min(due_s, diary.last_s)
+    )
 
 
 def _cells(diaries: dict[str, Diary], period: Period) -> dict[str, tuple[str, ...]]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 from scipy.sparse import coo_array
@@ -15,7 +16,7 @@ from validation.evidence.spans import Span, clipped, length_s
 
 REQUIRED_UPTIME = 0.95
 SPARE_SLOTS = 2  # A survey, however short, may have this many in which the network was not whole.
-ALWAYS = (-math.inf, math.inf)
+ALWAYS = ((-math.inf, math.inf),)
 
 
 class Slots:
@@ -27,7 +28,7 @@ class Slots:
     def __init__(self, beacons: Beacons, period: Period | None) -> None:
         self._outages, self._slot_s = beacons.outages, period.slot_s if period else 1.0
         self._middles_s = beacons.starts_s + self._slot_s / 2
-        self.paused = self._outages.paused
+        self.paused, self._late_s = self._outages.paused, period.late_s if period else 0.0
         self.connected = _connected(beacons, beacons.up)
         self.split = ~_connected(beacons, ~beacons.down)
         held = [each.span for each in self._outages.held]
@@ -55,19 +56,27 @@ class Slots:
         """Restarts hide neither most of the working day, nor its end."""
         return bool(2 * self._known.sum() >= (self._known | ~self._aside).sum() and self._known[-2:].any())
 
-    def tally(self, slots: Bools, time: Span = ALWAYS) -> tuple[int, int]:
+    @property
+    def early_stops(self) -> list[str]:
+        """The stops that were made before the last node came up, if they are more than the survey can spare."""
+        stops = self._outages.early
+        early = [name for name, is_early in stops.items() if is_early]
+        spared = self._late_s <= SPARE_SLOTS * self._slot_s or len(early) <= (1 - REQUIRED_UPTIME) * len(stops) + 1e-9
+        return [] if spared else early
+
+    def tally(self, slots: Bools, time: Sequence[Span] = ALWAYS) -> tuple[int, int]:
         """How many of the judged slots of that time are among these, and how many there are."""
-        judged = self._judged & (self._middles_s >= time[0]) & (self._middles_s <= time[1])
+        judged = self._judged & np.any([(self._middles_s >= a) & (self._middles_s <= b) for a, b in time], axis=0)
         return int((slots & judged).sum()), int(judged.sum()) + self._dark(time)
 
-    def _dark(self, time: Span) -> int:
+    def _dark(self, time: Sequence[Span]) -> int:
         """The slots in which no node ran, and which no table holds."""
-        return int(length_s(clipped(self._outages.dark, time)) / self._slot_s)
+        return int(sum(length_s(clipped(self._outages.dark, span)) for span in time) / self._slot_s)
 
     def too_many(self, slots: Bools, *, and_dark: bool = False) -> tuple[int, int, str] | None:
         """Their tally, if it is more than the run or the survey can spare. Collecting for longer mends no survey."""
-        survey = self._outages.survey
-        for time, spare, where in [(ALWAYS, 0, ""), *([(survey, SPARE_SLOTS, " of the survey")] if survey else [])]:
+        surveys = ([self._outages.survey], self._outages.walks) if self._outages.survey else ()
+        for time, spare, where in [(ALWAYS, 0, ""), *((each, SPARE_SLOTS, " of the survey") for each in surveys)]:
             bad, judged = self.tally(slots, time)
             bad += and_dark * self._dark(time)
             if bad > max(spare, (1 - REQUIRED_UPTIME) * judged + 1e-9):

@@ -90,7 +90,8 @@ def restart_suspects(case: Case) -> list[Suspect]:
             ),
             f"A node is excused {outages.RESTARTS_A_SHIFT} restarts in {duration(outages.SHIFT_S)}, of up to "
             f"{duration(outages.LONGEST_RESTART_S)} each. Together they may take "
-            f"{percent(outages.RESTART_SHARE)} of the survey.",
+            f"{percent(outages.RESTART_SHARE)} of the survey, and all but the longest "
+            f"{percent(outages.FURTHER_SHARE)}.",
         ),
         action="Check the power banks and their cables, and survey in a new run. Before you switch nodes off on "
         "purpose, run `fieldnet survey pause`.",

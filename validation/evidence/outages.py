@@ -27,8 +27,10 @@ SHIFT_S = 12 * 3600.0
 RESTARTS_A_SHIFT = 2  # Of each node, with or without a pause,
 BREAKS_A_SHIFT = 3  # and likewise times that it is off for longer.
 RESTART_SHARE = 0.3  # Of the survey and of the period, for all restarts outside pauses and breaks together.
+FURTHER_SHARE = 0.1  # Likewise, for all of them but the longest, which may be a change of battery.
 BRIEF_S = 120.0  # This much of the period is excused however short that is.
 ROUND_S, ROUND_S_A_NODE = 600.0, 180.0  # To walk round and switch a fleet off, and again to switch it on.
+LONGEST_LEG_S = 1200.0  # From one visit to the next. In a longer gap nobody was surveying.
 
 
 class Outage(NamedTuple):
@@ -39,6 +41,8 @@ class Outage(NamedTuple):
 @dataclass
 class Outages:
     survey: Span | None = None
+    walks: list[Span] = field(default_factory=list)  # The survey without its long gaps.
+    early: dict[str, bool] = field(default_factory=dict)  # Whether each stop's last visit was before the period.
     paused: bool = False  # A pause began in the period, and has not ended.
     excused: list[OffTime] = field(default_factory=list)
     held: list[Outage] = field(default_factory=list)  # Not excused.
@@ -69,8 +73,13 @@ class _Ledger:
         ]
         self._spent: Counter[tuple[int, int, bool]] = Counter()
         ends_s = [visit.end_s if visit.end_s < math.inf else visit.start_s for visit in visits]
+        stood = [
+            (each.start_s, min(end_s, each.start_s + LONGEST_LEG_S)) for each, end_s in zip(visits, ends_s, strict=True)
+        ]
         self._found = Outages(
             survey=(self._visits_s[0], max(ends_s)) if visits else None,
+            walks=merged(stood, LONGEST_LEG_S),
+            early={each.checkpoint: each.start_s < period.start_s for each in visits},
             paused=any(each.start_s <= period.end_s and each.end_s == math.inf for each in self._pauses),
         )
 
@@ -171,12 +180,15 @@ class _Ledger:
 
     def _fits(self, spans: list[Span]) -> bool:
         found = self._found
-        off, aside = [*spans, *found.spans("restart")], found.aside
-        limits = [(self._whole, BRIEF_S), *([(found.survey, 0.0)] if found.survey else [])]
-        return all(
-            length_s(clipped(off, time)) <= max(RESTART_SHARE * length_s(without(time, aside)), least_s)
-            for time, least_s in limits
-        )
+        off, aside = merged([*spans, *found.spans("restart")]), found.aside
+        for times, least_s in (([self._whole], BRIEF_S), (found.walks, 0.0)):
+            working_s = sum(length_s(without(time, aside)) for time in times)
+            *further_s, longest_s = sorted([0.0, *(b - a for time in times for a, b in clipped(off, time))])
+            if sum(further_s) + longest_s > max(RESTART_SHARE * working_s, least_s):
+                return False
+            if sum(further_s) > max(FURTHER_SHARE * working_s, BRIEF_S):
+                return False
+        return True
 
     def _excuse(self, kind: Literal["restart", "pause"], node: int, spans: list[Span], reason: str = "") -> None:
         names = (self._evidence.prediction.ids[node],)

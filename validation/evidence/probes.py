@@ -25,8 +25,8 @@ class ProbeCounts:
     answered: np.ndarray
     sent: np.ndarray
     probed: Bools  # The link is judged by its probes: some were sent, or both ends send them.
-    ceased: Bools  # Indexed [pair], like the next: the answers have stopped, as the run ends.
-    rtt_ms: Floats
+    lapsed: Bools  # The answers stopped for a time, however many came before and after.
+    rtt_ms: Floats  # Indexed [pair].
     probing: Bools  # Indexed [node].
 
     @cached_property
@@ -38,8 +38,7 @@ class ProbeCounts:
         """A link that is good enough over a longer time may have a poor slot, but not one without an answer."""
         (answered, sent), (wide_answered, wide_sent) = self._near, _pooled(self.answered, self.sent, 10 * MIN_PROBES)
         carries = (answered > USABLE_ANSWERS * sent) | ((answered > 0) & (wide_answered > USABLE_ANSWERS * wide_sent))
-        carries[-1:] &= ~self.ceased
-        return carries
+        return carries & ~self.lapsed
 
     @cached_property
     def blocked(self) -> Bools:
@@ -68,6 +67,19 @@ def _pooled(answered: np.ndarray, sent: np.ndarray, least: int) -> tuple[np.ndar
     return pooled_answered, pooled_sent
 
 
+def _lapses(slot: np.ndarray, pair: np.ndarray, answered: Bools, tried: np.ndarray, shape: tuple[int, ...]) -> Bools:
+    """The slots that hold part of a long run of lost probes. Rows are in order of pair, and then of time.
+
+    A run that no answer ends holds for the last slot too.
+    """
+    run, lost = np.cumsum(answered | (np.diff(pair, prepend=-1) != 0)), tried * ~answered
+    long, lapsed = np.bincount(run, lost)[run] >= 2 * MIN_PROBES, np.zeros(shape, bool)
+    within = long & (lost > 0)
+    lapsed[slot[within], pair[within]] = True
+    lapsed[-1, pair[long & (np.diff(pair, append=-1) != 0)]] = True
+    return lapsed
+
+
 def count_probes(
     evidence: Evidence, period: Period, starts_s: Floats, pairs: np.ndarray, off: Bools
 ) -> ProbeCounts | None:
@@ -94,13 +106,12 @@ def count_probes(
     )
     probing = np.zeros((len(starts_s), count), bool)
     probing[window_slot, windows["node"].astype(int)] = True
-    last_answer_s, rtt_ms = np.full(len(pairs), -np.inf), np.full(len(pairs), np.nan)
-    np.maximum.at(last_answer_s, pair[rows["answered"] > 0], rows["time"][rows["answered"] > 0])
-    ceased = np.bincount(pair, tried * (rows["time"] > last_answer_s[pair]), len(pairs)) >= 2 * MIN_PROBES
+    order, rtt_ms = np.lexsort((rows["answered"], rows["time"], pair)), np.full(len(pairs), np.nan)
+    lapsed = _lapses(slot[order], pair[order], rows["answered"][order] > 0, tried[order], off.shape)
     timed = np.isfinite(rows["rtt"])
     trips_ms = rows["rtt"][timed]
     for each, own in groups(pair[timed]):
         rtt_ms[each] = np.median(trips_ms[own])
     return ProbeCounts(
-        answered, sent, (sent > 0) | probing[:, pairs].all(axis=2), ceased, rtt_ms, probing.sum(axis=0) > 0
+        answered, sent, (sent > 0) | probing[:, pairs].all(axis=2), lapsed, rtt_ms, probing.sum(axis=0) > 0
     )

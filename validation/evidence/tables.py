@@ -60,6 +60,7 @@ class Diary:
     readings: int = 0
     pulled: int = 0  # Readings that came by `fieldnet pull`.
     greeted: bool = False  # It told of a contact with the collector.
+    collected_s: float = -math.inf  # Of the latest reading that came through the broker.
 
     @property
     def only_pulled(self) -> bool:
@@ -181,6 +182,8 @@ class Evidence:
         if isinstance(body, Status) and body.state == "lost":
             diary.lost_s = max(diary.lost_s, time_s)
             return
+        if time_s > diary.collected_s and not reading.pulled:
+            diary.collected_s = time_s
         span = diary.boots.get(reading.boot)
         if span is None:
             diary.boots[reading.boot] = [time_s, time_s]

@@ -111,7 +111,7 @@ def _node_row(report: Report, node: NodeResult, apart: bool) -> Row:
     states = [node.state] * (node.state != "live") + ["misplaced"] * node.misplaced + ["cut off"] * apart or ["live"]
     remarks = [*states[1:], *node.remarks]
     if node.id in report.network.unreached:
-        remarks.append("never reached the broker")
+        remarks.append("did not reach the broker")
     remarks += [f"in the cell {bssid}" for bssid, names in report.network.cells.items() if node.id in names]
     if node.id in report.network.single_points:
         remarks.append("single point of failure")

@@ -5,6 +5,7 @@ import pytest
 from tests.validation.field import chain_plan, layout
 from tests.validation.mesh import BRIDGE, Mesh
 from validation.render import write_renderings
+from validation.summary import headline
 
 HOUR_S = 3600
 ALL = "n0 n1 n2 n3 n4"
@@ -38,21 +39,21 @@ def test_a_bridge_that_is_off_for_38_percent_of_the_survey_never_passes(outages,
     assert (mesh.run(afterwards_s).outcome, mesh.found) == ("unmeasured", [("restarts", ("n2",))])
 
 
-@pytest.mark.parametrize(("nodes", "outcome"), [("n2 n2 n3 n3", "pass"), ("n2 n2 n2", "unmeasured")])
-def test_each_node_is_excused_two_restarts(nodes, outcome):
+@pytest.mark.parametrize(("nodes", "off_s", "outcome"), [("n2 n2 n3 n3", 40, "pass"), ("n2 n2 n2", 90, "unmeasured")])
+def test_each_node_is_excused_two_restarts(nodes, off_s, outcome):
     mesh = begun()
     for node in nodes.split():
-        mesh.outage(node, 90).stops(300)
-    assert mesh.outcome == outcome
+        mesh.outage(node, off_s).stops(330)
+    assert (mesh.outcome, len(mesh.network.excused)) == (outcome, 2 * len(set(nodes.split())))
 
 
-@pytest.mark.parametrize(("third_at_h", "outcome"), [(11.9, "unmeasured"), (12.1, "pass")])
-def test_and_two_more_in_each_twelve_hours(third_at_h, outcome):
+@pytest.mark.parametrize(("third_at_h", "restarts"), [(11.9, 2), (12.1, 3)])
+def test_and_two_more_in_each_twelve_hours(third_at_h, restarts):
     mesh = Mesh().run(30)
     start_s = mesh.now
-    mesh.stops(300).outage("n2", 90).stops(300).outage("n2", 90).stops(300)
+    mesh.stops(300).outage("n2", 50).stops(300).outage("n2", 50).stops(300)
     mesh.outage(ALL, start_s + third_at_h * HOUR_S - 60 - mesh.now).run(30).stops(30)
-    assert mesh.outage("n2", 80).stops(60).outcome == outcome
+    assert [kind for kind, _ in excused(mesh.outage("n2", 80).stops(60))].count("restart") == restarts
 
 
 @pytest.mark.parametrize(("off_s", "outcome"), [(620, "pass"), (630, "fail")])
@@ -63,6 +64,35 @@ def test_a_restart_may_take_ten_minutes(off_s, outcome):
 @pytest.mark.parametrize(("off_s", "outcome"), [(280, "pass"), (290, "unmeasured")])
 def test_restarts_may_take_30_percent_of_the_survey(off_s, outcome):
     assert begun().outage("n2", off_s).stops(400).run(600).outcome == outcome
+
+
+@pytest.mark.parametrize(("off_s", "outcome"), [(180, "pass"), (200, "unmeasured")])
+def test_all_restarts_but_the_longest_may_take_a_tenth(off_s, outcome):
+    assert begun().outage("n1", 300).stops(600).outage("n2", off_s).stops(600).run(600).outcome == outcome
+
+
+def test_nodes_that_take_turns_to_reboot_do_not_pass():
+    mesh = Mesh().run(30)
+    for node in ["n1", "n2", "n3"] * 2:
+        mesh.stops(180).outage(node, 140).stops(190)
+    assert (mesh.outcome, mesh.found[0][0]) == ("unmeasured", "restarts")
+
+
+@pytest.mark.parametrize(("idle_s", "outcome"), [(1200, "pass"), (1210, "fail")])
+def test_a_last_visit_after_a_long_gap_does_not_thin_out_the_splits_of_the_survey(idle_s, outcome):
+    mesh = begun(pair())
+    mesh.shares[frozenset(mesh.at)] = 0
+    mesh.run(90).shares.clear()
+    assert mesh.stops(300).run(idle_s).stops(20).outcome == outcome
+
+
+def test_nor_its_restarts():
+    assert begun(pair()).outage("n1", 400).stops(300).run(1500).stops(20).outcome == "unmeasured"
+
+
+def test_the_headline_of_a_pass_states_the_excused_time():
+    analysis = begun().outage("n2", 110).stops(300).analysis().network
+    assert "apart from 2 min of excused time." in headline(analysis.criteria, excused=analysis.network.excused)
 
 
 @pytest.mark.parametrize(("run_s", "off_s", "kept"), [(200, 110, 1), (200, 120, 0), (700, 280, 1), (700, 290, 0)])

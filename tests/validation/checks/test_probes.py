@@ -67,12 +67,21 @@ def test_with_many_neighbours_a_slot_borrows_the_probes_of_those_about_it():
     assert blocked(Mesh(probes=0.2).run(3000)).run(450).outcome == "fail"
 
 
-@pytest.mark.parametrize(("answered", "uptime"), [(0, 30 / 31), (0.04, 1)])
+@pytest.mark.parametrize(("answered", "uptime"), [(0, 30 / 31), (0.1, 1)])
 def test_a_sound_link_may_have_a_poor_slot_but_not_a_dead_one(answered, uptime):
     mesh = Mesh().run(450)
     mesh.answers[BRIDGE] = answered
     mesh.run(30).answers.clear()
     assert mesh.run(450).network.uptime == pytest.approx(uptime)
+
+
+@pytest.mark.parametrize(("dead_s", "outcome"), [(10, "marginal"), (20, "fail"), (30, "fail")])
+def test_unicast_that_keeps_stopping_fails_although_each_slot_has_answers(dead_s, outcome):
+    mesh = Mesh().run(40)
+    for _ in range(5):
+        blocked(mesh).run(dead_s).answers.clear()
+        mesh.run(60 - dead_s)
+    assert mesh.run(20).outcome == outcome
 
 
 @pytest.mark.parametrize(("probes", "outcome"), [(9, "pass"), (10, "fail")])
@@ -97,6 +106,18 @@ def test_a_node_that_never_reached_the_broker_earns_no_network(old):
     assert check.outcome == "unmeasured" and "Nothing from n4 reached the broker" in check.detail
     assert any("why n4 cannot reach the broker" in action for action in report.actions)
     assert Mesh(old=old).run(60).pulled("n4", but=1).outcome == "pass"
+
+
+@pytest.mark.parametrize(
+    ("nodes", "cut_s", "outcome"), [("n4", 120, "pass"), ("n4", 130, "unmeasured"), ("n0 n1 n2 n3 n4", 300, "pass")]
+)
+def test_nor_does_one_that_lost_its_route_while_the_collector_went_on(nodes, cut_s, outcome):
+    mesh = Mesh().run(60)
+    before = len(mesh.records)
+    for at, record in enumerate(mesh.stops(cut_s).records[before:], before):
+        if getattr(record, "node", None) in nodes.split():
+            mesh.records[at] = record._replace(pulled=True)
+    assert mesh.outcome == outcome
 
 
 @pytest.mark.parametrize(("replayed", "outcome"), [(False, "pass"), (True, "unmeasured")])

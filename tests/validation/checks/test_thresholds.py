@@ -99,7 +99,7 @@ def test_shortest_period_is_nine_tenths_of_sixty_beacons(seconds, outcome):
 
 @pytest.mark.parametrize(("together_s", "outcome"), [(110, "unmeasured"), (130, "pass")])
 def test_a_late_node_must_run_for_as_long_as_it_was_late(together_s, outcome):
-    assert Mesh().switch("n2", on=False).stops(120).switch("n2", on=True).run(together_s).outcome == outcome
+    assert Mesh().switch("n2", on=False).stops(120).switch("n2", on=True).stops(together_s).outcome == outcome
 
 
 @pytest.mark.parametrize(("lasting_s", "outcome"), [(300, "pass"), (310, "fail")])
