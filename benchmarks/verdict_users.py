@@ -9,12 +9,13 @@ from functools import cached_property
 import numpy as np
 
 from benchmarks.verdict_truth import Truth
-from fieldnet.sim.surveyor import MOST_VISITS, Surveyor
+from fieldnet.sim.surveyor import Surveyor
 from validation.analysis import Analysis
 from validation.log.events import Checkpoint, Paused, Resumed, Skipped
 
 NUDGE = 0.1  # Of the sensing radius.
 NUDGE_AFTER_S = 10.0
+MOST_VISITS = 3
 OFF_SHARE = 0.38
 UP_FOR_S = 240.0
 

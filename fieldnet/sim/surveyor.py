@@ -33,7 +33,7 @@ DRUM_OFF_LENS_M = 1.0  # As the survey's guide asks.
 WARM_UP_S = 30.0
 KEEP_COLLECTING_S = 120.0
 LONGEST_WALK = 450  # Checkpoints. At the default level the sequential test ends sooner.
-MOST_VISITS = 3  # To one stop.
+MOST_VISITS = 6  # To one stop.
 PROGRESS_EVERY_S = 3.0
 UNMAPPED = "Something stands here that is not on the map."
 
