@@ -106,12 +106,14 @@ def target_rows(results: Results, sites: Sequence[str]) -> Iterator[list[str]]:
         return [each for each in results if row_named(each.row).table == name]
 
     field = [each for each in results if each.row == "field"]
+    short = [each for each in of("threshold") if row_named(each.row).fault]
+    gross = [each for each in results if each.gross] + [each for each in of("threshold") if each not in short]
     targets: list[tuple[str, Results, Callable[[Result], float], Callable[[float], bool]]] = [
         ("sound: at least 90 % pass", field, passed, lambda mean: mean >= 0.9),
         ("sound: at most 170 stops", field, lambda each: each.stops, lambda mean: mean <= 170),
         ("sound: at most 5 % with a false finding", field, lambda each: each.findings > 0, lambda mean: mean <= 0.05),
-        ("threshold: at most 5 % pass", of("threshold"), passed, lambda mean: mean <= 0.05),
-        ("gross faults: none pass", [each for each in results if each.gross], passed, lambda mean: mean == 0),
+        ("threshold: at most 5 % pass", short, passed, lambda mean: mean <= 0.05),
+        ("gross faults: none pass", gross, passed, lambda mean: mean == 0),
         ("first diagnosis right in 90 %", of("faults"), lambda each: each.right, lambda mean: mean >= 0.9),
     ]
     for name, runs, measure, is_met in targets:
@@ -120,6 +122,10 @@ def target_rows(results: Results, sites: Sequence[str]) -> Iterator[list[str]]:
             own = [each for each in runs if each.site == site]
             mean = fmean(map(measure, own)) if own else 0.0
             figure = f"{mean:.0f}" if "stops" in name else share(own, measure)
+            if runs is short and own:  # Rows that seldom pass must not hide one that does.
+                rows = ([each for each in own if each.row == row] for row in dict.fromkeys(each.row for each in own))
+                worst = max(rows, key=lambda row: fmean(map(measure, row)))
+                figure += f" (worst: {worst[0].row} {share(worst, measure)})"
             cells.append(f"{figure} {'met' if is_met(mean) else 'MISSED'}" if own else "")
         if runs:
             yield [name, *cells]

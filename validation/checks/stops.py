@@ -12,11 +12,14 @@ import numpy as np
 from validation.checks.nodes import Condition
 from validation.checks.visits import Attempt, VisitJudge
 from validation.evidence.bearings import cross
-from validation.evidence.sightings import MIN_FRAMES, Observations
+from validation.evidence.sightings import MIN_FRAMES, Observations, could_tell
 from validation.evidence.stated import Pose, rays_from
 from validation.evidence.tables import Evidence
 from validation.log.events import Checkpoint
 from validation.report import Position, Stop
+
+NO_SECOND_TRY = "It needs a camera that looked in vain during a void visit, and a redo gives it no second try."
+NO_CUES = "The drum had no cues in this visit. Redo it in `fieldnet survey walk`, on the phone page, or with --wait."
 
 
 @dataclass(frozen=True)
@@ -60,8 +63,13 @@ class StopJudge:
         state, reason = (attempt.state, attempt.reason) if attempt else ("pending", "")
         if checkpoint.kind == "random" and len({attempt.state for attempt in telling}) > 1:
             state, reason = "disputed", "One visit was a miss and another was not. A redo cannot undo a random miss."
-        elif checkpoint.kind == "random" and state == "covered" and self._gained_by_redo(checkpoint, attempts):
-            state, reason = "disputed", "It needs a camera that looked during an earlier visit and saw nothing."
+        elif checkpoint.kind == "random" and (
+            (state == "covered" and self._gained_by_redo(checkpoint, attempts))
+            or (state == "unmeasured" and self._past_help(checkpoint, viewers, attempts))
+        ):
+            state, reason = "disputed", NO_SECOND_TRY
+        elif attempt and state == "unmeasured" and self._lacked_cues(attempt):
+            reason = NO_CUES
         skipped_s, excuse = self._survey.skips.get(checkpoint.id, (-math.inf, ""))
         if excuse and state not in ("missed", "disputed"):
             last = attempts[-1] if attempts and state != "covered" else attempt
@@ -85,11 +93,29 @@ class StopJudge:
     def _gained_by_redo(self, checkpoint: Checkpoint, attempts: Sequence[Attempt]) -> bool:
         """A void visit may have shown which camera fails. Its redo fills the gaps, but gives that one no second try."""
         first = next(number for number, attempt in enumerate(attempts) if attempt.state == "covered")
-        failed = set[str]()
-        for attempt in attempts[:first]:
-            looked = set(np.flatnonzero(self._observations.looked[attempt.visit] >= MIN_FRAMES).tolist())
-            failed |= {self._prediction.ids[node] for node in looked - {each.node for each in attempt.glimpses}}
+        failed = {self._prediction.ids[node] for node in np.flatnonzero(self._in_vain(attempts[:first]))}
         return sum(each.counted and each.node not in failed for each in attempts[first].sightings) < checkpoint.need
+
+    def _past_help(self, checkpoint: Checkpoint, viewers: np.ndarray, attempts: Sequence[Attempt]) -> bool:
+        """Whether too few cameras are left that a redo could count."""
+        able, failed = viewers.copy(), self._in_vain(attempts)
+        able[[each.node for attempt in attempts for each in attempt.glimpses if not each.bystander]] = True
+        return bool((able & ~failed).sum() < checkpoint.need <= able.sum())
+
+    def _in_vain(self, attempts: Sequence[Attempt]) -> np.ndarray:
+        """The cameras that, in any of these visits, took enough frames for a sighting and plainly had none."""
+        failed = np.zeros(len(self._prediction.ids), bool)
+        for attempt in attempts:
+            looked = self._observations.looked[attempt.visit]
+            own = looked >= MIN_FRAMES
+            for each in attempt.glimpses:
+                own[each.node] = not each.enough and could_tell(each.frames, looked[each.node])
+            failed |= own
+        return failed
+
+    def _lacked_cues(self, attempt: Attempt) -> bool:
+        rule, visit = self._survey.rule, self._observations.visits[attempt.visit]
+        return bool(rule and rule.target == "drum" and not visit.cues and not attempt.glimpses)
 
 
 def with_location(judged: Judged, observations: Observations, poses: Sequence[Pose], reach_m: float) -> Stop:

@@ -32,6 +32,7 @@ BYSTANDER_ODDS, BYSTANDER_CHANGES, BYSTANDER_RADII = 50.0, 4, 1.5
 BEARING_SIGMA_DEG, HEADING_SIGMA_DEG = 2.0, 12.0
 ANY_HEADING, ANY_BEARING = 0.5, 0.1  # The weight left to all bearings, before a camera has seen the drum and after.
 REMEMBERED = 5  # Sightings of each camera.
+SAME_PLACE_SIGMAS = 3.0  # Odds from two visits add up if their bearings are this close.
 
 Turn = tuple[float, float]  # From the planned bearing to the reported one, and its standard deviation.
 _matches: WeakKeyDictionary[Evidence, dict[tuple[object, ...], Match]] = WeakKeyDictionary()  # A live run asks again.
@@ -81,6 +82,7 @@ class _Walk:
         self._xy = self._prediction.xy
         self._known = _matches.setdefault(evidence, {})
         self._odds: defaultdict[tuple[str, int], float] = defaultdict(lambda: 1.0)
+        self._won_at: dict[tuple[str, int], float] = {}  # The bearing that last raised those odds.
         self._turns: defaultdict[int, list[Turn]] = defaultdict(list)
         self._visited: set[str] = set()
         self._misses = np.zeros(len(self._xy), int)  # Since each camera last saw the drum.
@@ -112,7 +114,7 @@ class _Walk:
         again = visit.checkpoint in self._visited
         self._visited.add(visit.checkpoint)
         for node, found in matches.items():
-            self._odds[visit.checkpoint, node] *= KEPT + (1 - KEPT) * found.odds
+            self._stake(visit, node, found)
         odds = np.array([self._odds[visit.checkpoint, node] for node in changes])
         counts = counted(odds, self._evidence.survey.checkpoints[visit.checkpoint].need, self._chance).tolist()
         for (node, rows), found, enough in zip(changes.items(), matches.values(), counts, strict=True):
@@ -126,6 +128,16 @@ class _Walk:
                 yield Look(number, node, len(rows) + 1)
             else:
                 yield Look(number, node, 0)
+
+    def _stake(self, visit: Visit, node: int, found: Match) -> None:
+        """What was won at another bearing is given up: the drum may have stood in the wrong place, in plain view."""
+        key = visit.checkpoint, node
+        if found.odds > 1:
+            apart_deg = abs(turn_deg(np.array(found.bearing_deg - self._won_at.get(key, found.bearing_deg))))
+            if apart_deg > SAME_PLACE_SIGMAS * self._expected(visit, node)[1]:
+                self._odds[key] = min(self._odds[key], 1.0)
+            self._won_at[key] = found.bearing_deg
+        self._odds[key] *= KEPT + (1 - KEPT) * found.odds
 
     def _match(self, visit: Visit, node: int, rows: np.ndarray) -> Match:
         if not rows["spots"].any():

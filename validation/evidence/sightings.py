@@ -92,7 +92,12 @@ def observe(evidence: Evidence) -> Observations:
 def _with_drum(
     evidence: Evidence, visits: Sequence[Visit], glimpses: list[Glimpse], looked: np.ndarray
 ) -> list[Glimpse]:
-    """A marker counts in a visit with cues too. Elsewhere in such a visit, `looked` becomes the drum's frames."""
+    """A marker counts in a visit with cues too. Elsewhere in such a visit, `looked` becomes the drum's frames.
+
+    Without cues the drum cannot be seen, so such a visit is no miss unless the run shows that a marker is in use.
+    """
+    if (rule := evidence.survey.rule) and rule.target == "drum" and not any(each.enough for each in glimpses):
+        looked[np.array([not visit.cues for visit in visits], bool)] = 0
     found = {(each.visit, each.node): each for each in glimpses if each.enough or not visits[each.visit].cues}
     for visit, node, frames, bearing, enough, bystander in drum_looks(evidence, visits):
         if (visit, node) not in found or (enough and not bystander):

@@ -1,8 +1,11 @@
 """What a surveyor cannot gain by looking at a visit's count before it is decided."""
 
+import math
+
 import pytest
 import shapely
 
+from agent.messages import Marker, Sightings
 from tests.validation.field import Field, by_id, layout
 from tests.validation.study import nudging, planned
 from validation.log.events import Lifted, Placed, Track
@@ -77,3 +80,32 @@ def test_nudging_wins_no_stop(seed):
     walked = honest.walk(weak=0).analysis().coverage
     assert nudging(nudger) != "pass" and walked.missed > 6
     assert nudger.analysis().coverage.covered <= walked.covered
+
+
+def peek(field, stop, frames, read):
+    """A visit in which n0 alone looks, and reads the marker in so many of its frames."""
+    field.now += 1
+    field.event(Placed(checkpoint=stop.id, marker=0))
+    field.now += 10
+    bearing = math.degrees(math.atan2(stop.x - 2, stop.y - 2)) % 360
+    field.say("n0", Sightings(8.0, frames, (Marker(0, read, bearing, 2.0),) if read else ()))
+    field.event(Lifted(checkpoint=stop.id))
+    field.now += 1
+
+
+@pytest.mark.parametrize(("frames", "redone"), [(7, "covered"), (8, "disputed")])
+def test_a_camera_that_read_too_few_of_many_frames_gets_no_second_try(frames, redone):
+    field = Field(layout([(2, 2), (18, 2)], size=(20, 20))).beacon()
+    stop = field.design(weak=0)[0]
+    peek(field, stop, frames, read=2)
+    assert state(field, stop) == "unmeasured"
+    field.mute = {"n1"}
+    field.visit(stop)
+    assert state(field, stop) == redone
+
+
+@pytest.mark.parametrize(("frames", "expected"), [(2, "unmeasured"), (3, "disputed")])
+def test_no_redo_is_offered_that_would_need_such_a_camera(frames, expected):
+    field, stop = yard()
+    peek(field, stop, frames, read=0)
+    assert state(field, stop) == expected

@@ -216,3 +216,29 @@ def test_the_test_of_coverage_pays_for_the_chance(options):
     assert bounds(rule, results[: rule.sample_size]).lower >= 0.95 > bounds(rule, results[: rule.sample_size - 1]).lower
     if not options:  # At the level, clutter hides as many misses as the bound allows.
         assert wald(rule).risk(0.05 * (1 - CHANCE)) <= 0.05 < wald(plain).risk(0.05 * (1 - CHANCE))
+
+
+def test_odds_that_were_won_at_another_bearing_do_not_help_clutter_at_the_redo():
+    field, weak = yard(), MIDDLES_S[:3]
+    field.turns = {"n0": 30, "n1": 30, "n2": 30}  # As if the drum stood elsewhere.
+    visit(field, STOP)
+    field.turns = {}
+    assert state(field) == "unmeasured"
+    visit(field, STOP, own={"n2": (weak, changes(CUES, weak, NORTH))})  # One in eight does so by chance.
+    assert state(field) == "unmeasured"
+    visit(field, STOP, cues=OTHER)
+    assert state(field) == "covered"
+
+
+@pytest.mark.parametrize(("markers", "first", "then"), [((), "unmeasured", "covered"), ((0,), "missed", "disputed")])
+def test_a_visit_without_cues_is_no_miss_unless_a_marker_is_in_use(markers, first, then):
+    field = yard()
+    field.event(Placed(checkpoint="c", marker=0, stay_s=30))
+    for node in ("n0", "n1", "n2"):
+        seen = tuple(Marker(each, 10, NORTH, 2.0) for each in markers if node == "n2")
+        field.say(node, Sightings(10.0, 10, seen), field.now + 20)
+    field.now += 40
+    assert state(field) == first
+    assert ("no cues" in field.analysis().stops[0].reason) == (not markers)
+    visit(field, STOP)
+    assert state(field) == then
