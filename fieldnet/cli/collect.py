@@ -8,8 +8,10 @@ from typing import Annotated
 
 import typer
 
+from fieldnet.cli.inventory import DEFAULT_INVENTORY
 from fieldnet.cli.output import JsonFlag, progress, result
 from planner.errors import InputError
+from planner.support.words import count
 
 app = typer.Typer()
 
@@ -21,6 +23,12 @@ SecretsOption = Annotated[Path | None, typer.Option(metavar="DIR", help="The fle
 InventoryOption = Annotated[
     Path | None, typer.Option("--inventory", "-i", help="Take the broker and the secrets from this inventory.")
 ]
+
+
+def _mention_unused_inventory(*given: Path | str | None) -> None:
+    """The other commands of a fleet read it unasked, so -i is easily forgotten."""
+    if not any(given) and DEFAULT_INVENTORY.is_file():
+        progress(f"warning: this uses a broker on this computer. For the fleet's, add -i {DEFAULT_INVENTORY}.")
 
 
 @app.command()
@@ -45,6 +53,7 @@ def collect(
 
     if broker and listen:
         raise InputError("--broker and --listen exclude each other", "Use a broker that runs, or start one")
+    _mention_unused_inventory(inventory, broker, listen)
     with reaching(inventory, secrets, broker or listen, progress) as (base, nodes_url, secrets):
         tally = session.collect(
             output or Path("field_logs") / time.strftime("%Y-%m-%d-%H%M%S"),
@@ -55,8 +64,7 @@ def collect(
             duration_s=duration,
             say=progress,
         )
-    nodes = "1 node" if len(tally.nodes) == 1 else f"{len(tally.nodes)} nodes"
-    lines = [f"Stored {tally.readings} readings from {nodes} in {tally.run}"]
+    lines = [f"Stored {count(tally.readings, 'reading')} from {count(len(tally.nodes), 'node')} in {tally.run}"]
     away = [f"{number} {reason.replace('_', ' ')}" for reason, number in tally.turned_away.items()]
     named = {"Silent": tally.silent, **tally.troubles, "Not in the plan": tally.not_in_plan, "Turned away": away}
     for title, items in named.items():
@@ -83,6 +91,7 @@ def snapshot(
 
     if output.suffix.lower() not in (".jpg", ".jpeg"):
         raise InputError("a snapshot is a JPEG", "Give a name that ends in .jpg", path=output)
+    _mention_unused_inventory(inventory, broker)
     with reaching(inventory, secrets, broker, progress) as (base, nodes_url, secrets):
         jpeg = take(node, broker or base or nodes_url, Credentials(secrets).operator() if secrets else None, timeout)
     write_atomic(output, jpeg)

@@ -43,6 +43,8 @@ def run(
     if not line.strip():
         raise InputError("the command is empty", "Give one, as in fieldnet fleet run uptime")
     with open_fleet(inventory) as fleet:
+        if len(command) > 1 and command[0] in {node.id for node in fleet.inventory.nodes}:
+            raise InputError(f"{command[0]} is a node, not a program", f"Write --only {command[0]} to run there")
         ran = run_command(fleet, line, only or (), sudo=sudo, timeout_s=timeout, parallel=parallel)
     width, lines = max(len(each.name) for each in ran), []
     for each in ran:

@@ -38,7 +38,8 @@ def throughput(
 def export(
     run: Annotated[Path, typer.Argument(help="The run's folder.")],
     output: Annotated[
-        Path | None, typer.Option("--output", "-o", help="The folder for the tables. Default: RUN/readings.")
+        Path | None,
+        typer.Option("--output", "-o", metavar="DIR", help="The folder for the tables. Default: RUN/readings."),
     ] = None,
     as_json: JsonFlag = False,
 ) -> None:

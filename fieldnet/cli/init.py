@@ -25,6 +25,8 @@ def init(
 
     if examples and site:
         raise InputError("--examples writes no mission for --site", "Give one of them")
+    if site and site.parts[:1] == ("examples",) and not Path("examples").exists():
+        raise InputError("there is no examples folder here", "Run `fieldnet init --examples` first", path=site)
     written, kept = copy_examples(folder) if examples else write_starter(folder, site)
     lines = [f"Wrote {path}" for path in written] + [f"Kept {path}" for path in kept]
     todo = "Set k and the radii" if site else "Name your map (or get one with `fieldnet site fetch`) and set the radii"

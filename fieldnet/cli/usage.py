@@ -41,7 +41,14 @@ def _in_our_words(ctx: Any) -> Iterator[None]:
             known = [Parameter(each).name for each in ctx.command.params if each.param_type_name == "option"]
             close = difflib.get_close_matches(str(flag), known, n=1, cutoff=0.7)
             cause = f"`{ctx.command_path}` has no option {flag:.60}"
-            raise InputError(cause, f"Did you mean {close[0]}?" if close else advice) from error
+            arguments = {each.name for each in ctx.command.params if each.param_type_name == "argument"}
+            if close:
+                advice = f"Did you mean {close[0]}?"
+            elif "nodes" in arguments and flag in ("--only", "--node"):
+                advice = f"Name the nodes without it, as in `{ctx.command_path} s002 s003`"
+            elif "command" in arguments:
+                advice = f"If it belongs to your command, put quotes round that. Otherwise s{advice[1:]}"
+            raise InputError(cause, advice) from error
         if flag:
             takes_none = any(flag in (*each.opts, *each.secondary_opts) and each.is_flag for each in ctx.command.params)
             raise InputError(f"{flag} {'takes no' if takes_none else 'needs a'} value", advice) from error
@@ -96,6 +103,15 @@ def _read(parameter: Parameter, convert: Callable[[Any, Any], Any], ctx: Any, va
     return convert(ctx, [*map(one, value)] if isinstance(value, list | tuple) else one(value))
 
 
+def _elsewhere(root: Any, name: str) -> list[str]:
+    """The commands of this very name at the top, or else in any group."""
+    commands = root.command.commands
+    if name in commands:
+        return [f"`{root.command_path} {name}`"]
+    groups = [group for group in commands if name in getattr(commands[group], "commands", ())]
+    return [f"`{root.command_path} {group} {name}`" for group in groups]
+
+
 class Group(TyperGroup):
     def sections(self) -> dict[str, list[str]]:
         """The commands' names under their headings."""
@@ -107,8 +123,8 @@ class Group(TyperGroup):
 
     def resolve_command(self, ctx: Any, args: list[str]) -> Any:
         if args[0] not in self.commands and not ctx.resilient_parsing:
-            close = difflib.get_close_matches(args[0], self.commands, n=1)
-            advice = f"Did you mean {close[0]}?" if close else f"See `{ctx.command_path} --help`"
+            close = _elsewhere(ctx.find_root(), args[0]) or difflib.get_close_matches(args[0], self.commands, n=1)
+            advice = f"Did you mean {' or '.join(close)}?" if close else f"See `{ctx.command_path} --help`"
             raise InputError(f"`{ctx.command_path}` has no command '{args[0]:.60}'", advice)
         return super().resolve_command(ctx, args)
 

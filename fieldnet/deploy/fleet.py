@@ -90,6 +90,8 @@ class Fleet:
         known = {name: each for each in self.inventory.machines for name in (each.host, label(each))}
         for name in names:
             if name not in known:
+                if "," in name:
+                    raise InputError(f"'{name}' is a list", "Give each name on its own, with no commas")
                 close = difflib.get_close_matches(name, known, n=1)
                 advice = f"Did you mean '{close[0]}'?" if close else "Name a node's id or host"
                 raise InputError(f"'{name}' is not in the inventory", advice, path=self.path)

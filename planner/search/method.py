@@ -52,7 +52,7 @@ def solve(site: Site, requirements: Requirements, options: Options, control: Con
     if not reached:
         notes.append(
             f"The budget of {count(requirements.budget or 0, 'node')} does not reach a coverage of "
-            f"{requirements.coverage:g}."
+            f"{100 * requirements.coverage:g} %."
         )
     return Solution(
         method="greedy" if options.method == "greedy" else "search",

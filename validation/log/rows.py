@@ -10,6 +10,7 @@ import csv
 import functools
 import io
 import json
+import re
 import typing
 from collections.abc import Iterator
 from datetime import UTC, datetime, timedelta
@@ -65,8 +66,8 @@ def readings(run: str | Path | RunLog, table: str) -> list[dict[str, Any]]:
 def export_readings(run: str | Path | RunLog, folder: str | Path) -> dict[str, int]:
     """Write each table as FOLDER/TABLE.csv, and return the numbers of rows. The log is streamed, whatever its size."""
     log = run if isinstance(run, RunLog) else RunLog(run)
-    if Path(folder).suffix.lower() == ".csv":
-        raise InputError("the readings make several tables, a file each", "Name a folder", path=folder)
+    if re.fullmatch(r"\.[a-z][a-z0-9]*", Path(folder).suffix.lower()) and not Path(folder).exists():
+        raise InputError("the readings make several tables, a CSV file each", "Name a folder", path=folder)
     counts, writers = dict.fromkeys(columns(), 0), {}
     with contextlib.ExitStack() as stack:
         for table, names in columns().items():

@@ -166,6 +166,10 @@ def test_units_work_in_a_mission_with_or_without_quotes():
     ("words", "message"),
     [
         ("pln", "has no command 'pln'. Did you mean plan?"),
+        ("fleet status", "Did you mean `fieldnet status`?"),
+        ("throughput", "Did you mean `fieldnet fleet throughput`?"),
+        ("fleet start --only s002", "Name the nodes without it"),
+        ("fleet run ls -l", "If it belongs to your command, put quotes round that. Otherwise see `"),
         ("plan", "SITE is missing. See `fieldnet plan --help`."),
         ("plan a.map b.map", "'b.map' is one argument too many"),
         ("plan a.map --sens 3", "has no option --sens. Did you mean --sense?"),

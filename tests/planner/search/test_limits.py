@@ -146,7 +146,7 @@ def test_a_budget_goes_where_it_covers_most():
     assert_holds(plan)
     assert plan.summary.covered_share * plan.summary.ground_m2 > 0.88 * np.pi * 10**2
     assert plan.lower_bound is None
-    assert "does not reach" in plan.notes[-1]
+    assert "does not reach" in plan.notes[-1] and plan.notes[-1].endswith(" %.")
     curve = {row["nodes"]: row["covered_share"] for row in plan.details["curve"]}
     assert curve[1] == curve[2] == 0
     assert curve[3] == pytest.approx(plan.summary.covered_share, abs=1e-5)

@@ -68,7 +68,9 @@ def test_an_export_that_breaks_off_leaves_the_earlier_one(cli, log):
     assert {path: path.read_bytes() for path in (log.folder / "readings").iterdir()} == before
 
 
-@pytest.mark.parametrize(("output", "cause"), [("all.csv", "Name a folder"), ("run/log.jsonl", "is a file")])
+@pytest.mark.parametrize(
+    ("output", "cause"), [("all.csv", "Name a folder"), ("all.xlsx", "Name a folder"), ("run/log.jsonl", "is a file")]
+)
 def test_an_output_that_is_no_folder(cli, log, tmp_path, output, cause):
     done = cli("fleet", "export", log.folder, "-o", tmp_path / output)
     assert (done.code, cause in done.err) == (2, True)
