@@ -83,7 +83,8 @@ def camera(
     source: Annotated[Path | None, typer.Argument(metavar="[FILE_OR_RUN]", help=_SOURCE)] = None,
     detection: Detection = 0.9,
     target: Annotated[
-        float | None, typer.Option(metavar="M", help="The size of target that the radius is for.")
+        float | None,
+        typer.Option("--target-size", "--target", metavar="M", help="The size of target that the radius is for."),
     ] = None,
     side: Annotated[float | None, typer.Option(metavar="M", help="The side of the marker that was measured.")] = None,
     resolution: Annotated[str | None, typer.Option(metavar="WxH", help="With no data: the frame (1640x1232).")] = None,

@@ -76,7 +76,7 @@ def camera(
     output: Run,
     node: Fixed = None,
     side: Annotated[float | None, typer.Option(metavar="M", help="The side of the marker's black square.")] = None,
-    marker: Annotated[int | None, typer.Option(metavar="ID", min=0, help="The marker's number (0).")] = None,
+    marker: Annotated[int | None, typer.Option(min=0, help="The id of the carried marker. Default: 0.")] = None,
     fov: Annotated[float | None, typer.Option(metavar="DEG", help="A directional camera's field of view.")] = None,
     carried: Annotated[
         str | None, typer.Option(metavar="ID", help="A node with GPS that goes with the marker.")

@@ -18,7 +18,9 @@ _HEADER = ("size", "β", "sub-area", "method", "sites", "nodes", "relays", "redu
 
 @app.command()
 def study(
-    output: Annotated[Path, typer.Option("--output", "-o", help="The folder; run again to resume.")] = Path("study"),
+    output: Annotated[
+        Path, typer.Option("--output", "-o", metavar="DIR", help="The folder; run again to resume.")
+    ] = Path("study"),
     full: Annotated[bool, typer.Option("--full", help="The paper's whole sweep: hours of CPU, not minutes.")] = False,
     size: Annotated[
         list[int] | None, typer.Option(min=8, max=100, help="Cells a side. Repeatable. Default: 20; full: 20, 50.")

@@ -92,7 +92,7 @@ def _scaled(profile: Profile, target_m: float | None) -> tuple[Profile, tuple[Ad
     if target_m is None or target_m == profile.target_m:
         return profile, ()
     if not 0.001 <= target_m <= 100:
-        raise InputError(f"--target is {target_m:g}", "Give its size in metres, such as 0.2")
+        raise InputError(f"--target-size is {target_m:g}", "Give its size in metres, such as 0.2")
     if profile.target_m is None:
         raise InputError("the size of the marker that was measured is unknown", "Give it in metres with --side")
     factor = target_m / profile.target_m

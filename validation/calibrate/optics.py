@@ -83,7 +83,7 @@ def estimate_from_lens(camera: CameraConfig, target_m: float = 0.2, task: str = 
     4.43
     """
     if not 0.001 <= target_m <= 100:
-        raise InputError(f"--target is {target_m:g}", "Give its size in metres, such as 0.2")
+        raise InputError(f"--target-size is {target_m:g}", "Give its size in metres, such as 0.2")
     task = task.strip().lower().replace("ize", "ise")
     estimate = LensEstimate(camera, Lens.of(camera, camera.width_px, camera.height_px), target_m, task)
     if task not in estimate.ranges_m:

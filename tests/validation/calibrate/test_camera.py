@@ -65,7 +65,7 @@ def test_the_radius_scales_with_the_target_and_says_so(cli, tmp_path):
     [
         ((), 616 * np.cos(np.pi / 4) / (2 * np.sin(np.radians(52.5))) * 0.2 / 19.6),
         (
-            ("--target", 0.5, "--resolution", "2592x1944"),
+            ("--target-size", 0.5, "--resolution", "2592x1944"),
             972 * np.cos(np.pi / 4) / (2 * np.sin(np.radians(52.5))) * 0.5 / 19.6,
         ),
         (("--lens", "pinhole", "--fov", 90, "--resolution", "1920x1080", "--task", "detect"), 960 / 25),
