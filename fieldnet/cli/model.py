@@ -9,6 +9,7 @@ from typing import Annotated
 import typer
 
 from fieldnet.cli.output import JsonFlag, result
+from planner.errors import InputError
 
 app = typer.Typer()
 group = typer.Typer(no_args_is_help=True, help="Get the model with which nodes see people.")
@@ -33,6 +34,8 @@ def fetch(
     from fieldnet import weights
 
     path = output / "yolox_nano.onnx" if output.is_dir() else output
+    if path.suffix.lower() != ".onnx":
+        raise InputError("a model is an ONNX file", "Give a name that ends in .onnx", path=path)
     got = weights.fetch_model(path, source or weights.URL, sha256 or weights.SHA256)
     what = weights.CREDIT if got.sha256 == weights.SHA256 else f"a {got.layout} model"
     setting = json.dumps(path.as_posix(), ensure_ascii=False)

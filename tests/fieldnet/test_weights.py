@@ -79,3 +79,8 @@ def test_a_bad_file_stops_the_deploy_and_a_path_on_the_node_does_not(served):
         cargo(model="yolox_nano.onnx")
     with pytest.raises(InputError, match="not a calibration"):
         cargo(calibration="model.onnx")
+
+
+def test_a_name_that_is_no_models_is_refused(cli, tmp_path):
+    outcome = cli("model", "fetch", tmp_path / "copy.onnx", "-o", tmp_path / "inventory.toml")
+    assert outcome.code == 2 and "ends in .onnx" in outcome.err
