@@ -36,7 +36,8 @@ def loads(data: bytes) -> Any:
     try:
         return json.loads(data)
     except (ValueError, RecursionError) as error:
-        raise Malformed(f"not valid JSON ({error})") from error
+        where = f" at line {error.lineno}, column {error.colno}" if isinstance(error, json.JSONDecodeError) else ""
+        raise Malformed(f"not valid JSON{where}") from error
 
 
 def build(record: type[T], data: Any, where: str = "") -> T:

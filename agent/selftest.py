@@ -116,8 +116,8 @@ def _system(_: NodeConfig, report: dict[str, Any]) -> Check:
 
 def _spool(_: NodeConfig, report: dict[str, Any]) -> Check:
     if report["overflow"] and not report["synced"]:
-        return Check("spool", False, f"it is full and gave up {report['overflow']} readings", "Run `fieldnet collect`")
-    return Check("spool", True, f"{report['spooled']} readings wait")
+        return Check("spool", False, f"it is full; readings given up: {report['overflow']:,}", "Run `fieldnet collect`")
+    return Check("spool", True, f"readings that wait: {report['spooled']:,}")
 
 
 def _broker(config: NodeConfig, report: dict[str, Any]) -> Check:

@@ -11,8 +11,8 @@ from importlib.machinery import ModuleSpec
 from types import ModuleType
 from typing import Any
 
-# "old.module" or "old.module:name", and the module that holds it now. An old module that still exists calls
-# `keep_old_names`.
+# "old.module" or "old.module:name", and the module that holds it now, with ":name" if that has changed too. An old
+# module that still exists calls `keep_old_names`.
 MOVED = {
     "fieldnet.cli.output:table": "planner.support.columns",
     "fieldnet.collect.session:from_inventory": "fieldnet.deploy.reach",
@@ -24,6 +24,7 @@ MOVED = {
     "planner.generate": "planner.study.generate",
     "planner.mission_file": "planner.readers.mission_file",
     "planner.picture": "planner.export.picture",
+    "planner.readers.features:counted": "planner.support.words:count",
     "planner.schema": "planner.support.schema",
     "planner.site:Floats": "planner.support.shapes",
     "planner.site:polygons_of": "planner.support.shapes",
@@ -35,12 +36,19 @@ MOVED = {
     "validation.checks.network:REQUIRED_UPTIME": "validation.checks.uptime",
     "validation.coverage": "validation.checks.coverage",
     "validation.design": "validation.sampling.design",
+    "validation.diagnosis.sight:LARGEST_OBSTACLE": "validation.diagnosis.obstacles",
+    "validation.diagnosis.sight:MOST_SPOTS": "validation.diagnosis.obstacles",
     "validation.events": "validation.log.events",
     "validation.evidence": "validation.evidence.tables",
     "validation.evidence.beacons:LONGEST_RESTART_S": "validation.evidence.outages",
     "validation.evidence.beacons:SLOT_BEACONS": "validation.evidence.period",
     "validation.evidence.beacons:TAKE_DOWN_S": "validation.evidence.period",
     "validation.evidence.beacons:judged_period": "validation.evidence.period",
+    "validation.evidence.poses:GPS_CAUTION": "validation.evidence.stated",
+    "validation.evidence.poses:RECENT_FIXES": "validation.evidence.stated",
+    "validation.evidence.visits:LONGEST_TRACK_GAP_S": "validation.evidence.stays",
+    "validation.evidence.visits:SHORTEST_STAY_S": "validation.evidence.stays",
+    "validation.evidence.visits:SLOWEST_WALK_M_S": "validation.evidence.stays",
     "validation.fleet": "validation.checks.nodes",
     "validation.loglines": "validation.log.lines",
     "validation.network": "validation.checks.network",
@@ -63,10 +71,11 @@ def keep_old_names(module: str) -> None:
         home = MOVED.get(f"{module}:{name}") or MOVED.get(module)
         if home is None or (name.startswith("__") and name != "__all__"):
             raise AttributeError(f"module '{module}' has no attribute '{name}'")
+        home, _, new_name = home.partition(":")
         found = importlib.import_module(home)
         if name == "__all__":
             return [each for each in vars(found) if not each.startswith("_")]
-        return getattr(found, name)
+        return getattr(found, new_name or name)
 
     vars(sys.modules[module])["__getattr__"] = find
 

@@ -12,7 +12,7 @@ from planner.check import Check, check_layout
 from planner.errors import InputError
 from planner.mission import blaming_flags, id_or_place, load_mission, node_from
 from planner.plan import Plan
-from planner.readers.features import counted, listed
+from planner.readers.features import listed
 from planner.readers.layout import Entry, read_layout, stored_plan
 from planner.readers.mission_file import NodeTable
 from planner.readers.options import ReadOptions
@@ -21,6 +21,7 @@ from planner.site import Site
 from planner.solve import plan_from_nodes
 from planner.support.files import about, check_readable
 from planner.support.schema import format_version, parse
+from planner.support.words import count
 
 SAME_PLACE_M = 0.01  # Files round positions. A node this near to its place in the plan has not been moved.
 SAME_NODE_M = 0.5  # A new name this near to a standing node that the layout leaves out is taken for that node.
@@ -81,7 +82,7 @@ def review_layout(
     checks = {way: check_layout(reference.site, request, nodes) for way, nodes in ways.items()}
     worse = min(checks, key=lambda way: (checks[way].ok, checks[way].covered_share))
     note = (
-        f"x, y and lon, lat disagree for {counted(len(differing), 'node')} ({listed(differing, 5)}). Both were judged, "
+        f"x, y and lon, lat disagree for {count(len(differing), 'node')} ({listed(differing, 5)}). Both were judged, "
         f"and the result is the worse one, by {worse}. Say which you edited with --positions xy or --positions lonlat."
     )
     return Review(checks[worse], (*notes, note), reference.files, is_ambiguous=True)

@@ -132,7 +132,7 @@ class Site:
                 notes=tuple(map(str, data["notes"])),
             )
         except (LookupError, TypeError, AttributeError, shapely.errors.ShapelyError) as error:
-            raise ValueError(f"the site is damaged ({error!r})") from error
+            raise ValueError("the site is damaged: a part is missing or has the wrong form") from error
         shapes = [site.region, site.obstacles, *(zone.geometry for zone in site.zones)]
         known = all(zone.kind in get_args(ZoneKind) for zone in site.zones)
         known &= all(zone.k is None or (type(zone.k) is int and 0 <= zone.k <= MAX_K) for zone in site.zones)

@@ -64,12 +64,12 @@ def test_every_released_command_keeps_its_flags_and_arguments(release):
 
 
 def test_an_old_path_gives_the_same_objects():
-    for old, home in MOVED.items():
-        module, _, name = old.partition(":")
+    for old, new in MOVED.items():
+        (module, _, name), (home, _, new_name) = old.partition(":"), new.partition(":")
         before, now = importlib.import_module(module), importlib.import_module(home)
         own = [key for key, value in vars(now).items() if getattr(value, "__module__", None) == home]
         for each in [name] if name else own:
-            assert getattr(before, each) is getattr(now, each)
+            assert getattr(before, each) is getattr(now, new_name or each)
     assert pickle.loads(b"cvalidation.runlog\nRunLog\n.") is fieldnet.RunLog
     with pytest.raises(ImportError):
         from validation.evidence import no_such_name  # noqa: F401

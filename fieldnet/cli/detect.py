@@ -12,6 +12,7 @@ import typer
 
 from fieldnet.cli.output import JsonFlag, progress, result
 from planner.errors import InputError
+from planner.support.words import count
 
 app = typer.Typer()
 
@@ -118,5 +119,5 @@ def _summary(frames: list[dict[str, Any]]) -> list[str]:
         ]
     else:
         counts = Counter(name for finds in named for name in dict(finds))
-        lines = [f"{name} in {number:,} of {len(frames):,} frames" for name, number in counts.most_common()]
+        lines = [f"{name} in {number:,} of {count(len(frames), 'frame')}" for name, number in counts.most_common()]
     return lines or ["Nothing was found."]

@@ -11,6 +11,7 @@ from fieldnet.profile.commands import HELP, Command, parse_command
 from fieldnet.profile.route import DEFAULT_SPOTS, FARTHEST_M, NEAREST_M, next_bearing_deg, next_distance_m
 from planner.errors import FieldnetError, InputError
 from planner.site import Georef
+from planner.support.words import count
 from validation.calibrate.radius import check_share
 from validation.calibrate.steps import DROP, MAX_STEPS, SETUP, STEP, Setup, Step, Tally, WalkLog
 from validation.log.runlog import RunLog
@@ -70,7 +71,7 @@ class Guide:
         if self._walk.setup is None:
             self._record(SETUP, setup.model_dump(mode="json"))
         else:
-            say(f"Resuming after {len(self._walk.steps)} spots.")
+            say(f"Resuming after {count(len(self._walk.steps), 'spot')}.")
 
     def run(self, lines: Iterable[str], forgiving: bool = False) -> None:
         """Until `done`, the last line, or an Enter after the last spot. If `forgiving`, it goes on after an error."""

@@ -43,16 +43,27 @@ def read_track(path: str | Path) -> tuple[Fix, ...]:
     return tuple(timed)
 
 
+def _number(text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        return math.nan
+
+
 def _fix(point: Element) -> Fix | None:
     when = point.findtext("time", "").strip()
-    lon, lat = float(point.get("lon", "nan")), float(point.get("lat", "nan"))
+    lon_text, lat_text = point.get("lon", ""), point.get("lat", "")
+    lon, lat = _number(lon_text), _number(lat_text)
     if not (abs(lon) <= 180 and abs(lat) <= 90):
-        raise ValueError(f"latitude {point.get('lat')!r:.30}, longitude {point.get('lon')!r:.30} is no place on Earth")
+        raise ValueError(f"latitude '{lat_text:.30}', longitude '{lon_text:.30}' is no place on Earth")
     if not when or point.findtext("fix", "").strip() == "none" or lon == lat == 0:
         return None
-    moment = datetime.fromisoformat(when.upper())
-    hdop = float(point.findtext("hdop", "").strip() or 1)
+    try:
+        moment = datetime.fromisoformat(when.upper())
+    except ValueError:
+        raise ValueError(f"its time '{when:.40}' should be like 2026-05-01T12:00:00Z") from None
+    hdop = _number(point.findtext("hdop", "").strip() or "1")
     if not 0 <= hdop < math.inf:
-        raise ValueError(f"hdop is {hdop}")
+        raise ValueError("its hdop should be a number of 0 or more")
     utc = moment if moment.tzinfo else moment.replace(tzinfo=UTC)  # GPX times are UTC by definition.
     return Fix(utc.timestamp(), lon, lat, ERROR_PER_HDOP_M * max(hdop, 1))

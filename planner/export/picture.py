@@ -13,10 +13,11 @@ from shapely.geometry.base import BaseGeometry
 from planner.links import planned_links, positions
 from planner.plan import Plan
 from planner.readers.assemble import simple_parts
-from planner.readers.features import counted, credits_of
+from planner.readers.features import credits_of
 from planner.request import Node
 from planner.site import Site
 from planner.support.canvas import Canvas, Style
+from planner.support.words import count
 
 OUTSIDE = "#e4e7eb"
 GROUND = Style("open ground", "#ffffff", edge="#3e4c59")
@@ -49,7 +50,7 @@ def draw_site(site: Site, path: str | Path, standing: Sequence[Node] = (), base:
 def describe_site(site: Site) -> str:
     west, south, east, north = site.region.bounds
     digits = 0 if east - west >= 100 else 1
-    obstacles = counted(int(shapely.intersects(shapely.get_parts(site.obstacles), site.region).sum()), "obstacle")
+    obstacles = count(int(shapely.intersects(shapely.get_parts(site.obstacles), site.region).sum()), "obstacle")
     text = f"{east - west:,.{digits}f} × {north - south:,.{digits}f} m, {obstacles}, "
     text += f"{site.ground.area:,.0f} m² of ground to be seen."
     if at := site.georef:
@@ -84,7 +85,7 @@ def draw_plan(plan: Plan, path: str | Path, uncovered: BaseGeometry | None = Non
     canvas.lines(shapely.linestrings(positions(plan.nodes)[pairs]), LINK if is_all else SOME_LINKS)
     canvas.area(uncovered, SHORT)
     _draw_nodes(canvas, plan)
-    counts = [counted(sum(node.role == role for node in plan.nodes), role) for role in ("sensor", "relay")]
+    counts = [count(sum(node.role == role for node in plan.nodes), role) for role in ("sensor", "relay")]
     title = f"{plan.site.name}: {', '.join(counts)}"
     _save(canvas, plan.site, path, title, describe_plan(plan, covered_share))
 

@@ -11,7 +11,7 @@ import shapely
 from shapely.geometry.base import BaseGeometry
 
 from planner.errors import InputError
-from planner.readers.features import NODE_ROLES, ZONE_ROLES, Feature, SiteMap, apply_filter, counted, listed
+from planner.readers.features import NODE_ROLES, ZONE_ROLES, Feature, SiteMap, apply_filter, listed
 from planner.readers.floor import footprint, solid_walls
 from planner.readers.frame import Placed, shapes_of, to_metres, with_shapes
 from planner.readers.options import ReadOptions
@@ -19,6 +19,7 @@ from planner.request import MAX_K, Node
 from planner.site import Georef, Site, Zone, ZoneKind
 from planner.support.schema import parse
 from planner.support.shapes import polygons_of
+from planner.support.words import count
 
 MAX_SPAN_M = 50_000
 MAX_CORNERS = 1_000_000
@@ -66,10 +67,10 @@ def _solid(features: list[Feature], reading: ReadOptions, notes: list[str]) -> l
         notes.append(f"Features with these unknown roles count as obstacles: {listed(strange)}.")
     kept = apply_filter(features, reading.filter)
     if reading.filter:
-        notes.append(f"The filter kept {len(kept):,} of {counted(len(features), 'feature')}.")
+        notes.append(f"The filter kept {len(kept):,} of {count(len(features), 'feature')}.")
     solid = [each for each, size in zip(kept, shapely.get_dimensions(shapes_of(kept)), strict=True) if size > 0]
     if len(solid) < len(kept):
-        notes.append(f"Ignored {counted(len(kept) - len(solid), 'point')} without a role.")
+        notes.append(f"Ignored {count(len(kept) - len(solid), 'point')} without a role.")
     return solid
 
 
@@ -128,15 +129,15 @@ def _obstacles(shapes: np.ndarray, region: BaseGeometry, reading: ReadOptions, n
         cause = f"the obstacles have {corners:,} corners, over the limit of {MAX_CORNERS:,}"
         raise InputError(cause, "Choose a part with --bbox or --boundary")
     if invalid := int((~shapely.is_valid(parts)).sum()):
-        notes.append(f"Mended {counted(invalid, 'invalid shape')}.")
+        notes.append(f"Mended {count(invalid, 'invalid shape')}.")
         parts = simple_parts(mended(parts))
     polygons, lines = (parts[shapely.get_dimensions(parts) == size] for size in (2, 1))
     solid = shapely.union_all(polygons)
     if shapely.area(polygons).sum() > solid.area * (1 + 1e-9) and (overlapping := _count_overlapping(polygons)):
-        notes.append(f"Merged {counted(overlapping, 'overlapping polygon')}.")
+        notes.append(f"Merged {count(overlapping, 'overlapping polygon')}.")
     if len(lines):
         wall_m = reading.wall_m or WALL_M
-        notes.append(f"Read {counted(len(lines), 'line')} as walls {wall_m:g} m thick (--wall).")
+        notes.append(f"Read {count(len(lines), 'line')} as walls {wall_m:g} m thick (--wall).")
         walls = shapely.buffer(lines, wall_m / 2, cap_style="square", join_style="mitre", mitre_limit=2)
         solid = shapely.union_all([solid, *walls])
     return polygons_of(solid)

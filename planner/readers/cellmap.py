@@ -45,7 +45,7 @@ def _rows(text: str) -> list[str]:
         raise InputError(cause, "Check that it was not cut short")
     for number, row in enumerate(rows, 1):
         if len(row) != sizes["width"]:
-            raise InputError(f"row {number} has {len(row)} cells, not {sizes['width']}", "Correct that row")
+            raise InputError(f"row {number} has {count(len(row), 'cell')}, not {sizes['width']}", "Correct that row")
         if strange := row.strip(_OPEN + _BLOCKED + "#"):
             raise InputError(f"row {number} has the unknown cell '{strange[0]}'", "Use . for open and @ for blocked")
     return rows

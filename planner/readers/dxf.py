@@ -21,10 +21,11 @@ from ezdxf.path import from_hatch, make_path
 
 from planner.errors import InputError
 from planner.readers.assemble import mended
-from planner.readers.features import Drawing, Feature, choose_layers, counted, from_layers, listed
+from planner.readers.features import Drawing, Feature, choose_layers, from_layers, listed
 from planner.readers.frame import shapes_of
 from planner.readers.options import METRES_PER, ReadOptions
 from planner.support.files import at_line
+from planner.support.words import count
 
 MAX_ENTITIES = 300_000
 MAX_NESTING = 20
@@ -45,7 +46,7 @@ def read(path: Path, reading: ReadOptions) -> Drawing:
     except (ezdxf.DXFError, ValueError, ArithmeticError, LookupError, TypeError, StopIteration) as error:
         raise InputError(f"not a readable DXF file{at_line(error)}", "Save it again as DXF") from error
     if skipped := sum(len(layers[name]) - len(shapes[name]) for name in chosen):
-        notes.append(f"Skipped {counted(skipped, 'object')} with no flat outline, such as 3-D solids.")
+        notes.append(f"Skipped {count(skipped, 'object')} with no flat outline, such as 3-D solids.")
     features = from_layers(shapes, ["*"], notes)
     if not features:
         raise InputError(f"there are no lines or fills on {listed(chosen)}", "Choose another --layer")
@@ -68,8 +69,8 @@ def _open(path: Path) -> Document:
 
 def _by_layer(document: Document) -> dict[str, list[DXFGraphic]]:
     layers = defaultdict(list)
-    for count, (layer, entity) in enumerate(_flattened(document.modelspace(), "0", 0)):
-        if count >= MAX_ENTITIES:
+    for number, (layer, entity) in enumerate(_flattened(document.modelspace(), "0", 0)):
+        if number >= MAX_ENTITIES:
             raise InputError(f"the drawing is over the limit of {MAX_ENTITIES:,} entities", "Save only its walls")
         if entity.dxftype() in (*_LINES, *_FILLS, *_UNREAD, "MLINE"):
             layers[layer].append(entity)
@@ -101,7 +102,7 @@ def _wall_layers(names: list[str], notes: list[str]) -> list[str]:
     if not chosen:
         advice = f"Give --layer for each that holds walls: {listed(walls + [n for n in names if n not in walls], 30)}"
         raise InputError(f"the drawing has {len(names)} layers", advice)
-    notes.append(f"Took {listed(chosen)} for the walls, by name, out of {counted(len(names), 'layer')} (--layer).")
+    notes.append(f"Took {listed(chosen)} for the walls, by name, out of {count(len(names), 'layer')} (--layer).")
     return chosen
 
 

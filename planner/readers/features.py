@@ -14,9 +14,9 @@ import shapely
 from shapely.geometry.base import BaseGeometry
 
 from planner.errors import InputError
+from planner.moved import keep_old_names
 from planner.request import Node
 from planner.site import Site
-from planner.support.words import count as counted  # noqa: F401 (the readers take it from here)
 
 WGS84 = "EPSG:4326"
 NODE_ROLES = ("base", "sensor", "relay")
@@ -176,3 +176,6 @@ def apply_filter(features: list[Feature], conditions: Sequence[str]) -> list[Fea
         if not features:
             raise InputError(f"no obstacle meets the filter '{condition}'", f"Values of '{key}': {listed(values)}")
     return features
+
+
+keep_old_names(__name__)

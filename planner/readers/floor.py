@@ -5,8 +5,8 @@ from __future__ import annotations
 import shapely
 from shapely.geometry.base import BaseGeometry
 
-from planner.readers.features import counted
 from planner.support.shapes import polygons_of
+from planner.support.words import count
 
 HOLLOW_M = 0.3  # A gap this narrow between two lines is the inside of a wall...
 CAVITY_M = 0.6  # ...and so is one this narrow that is closed all round.
@@ -25,7 +25,7 @@ def solid_walls(walls: BaseGeometry, notes: list[str]) -> shapely.MultiPolygon:
     spaces = shapely.get_parts(walls.envelope.buffer(1).difference(walls))
     cavities = list(spaces[shapely.is_empty(shapely.buffer(spaces, -CAVITY_M / 2))])
     if filling or cavities:
-        notes.append(f"Filled {counted(len(filling) + len(cavities), 'gap')} inside walls.")
+        notes.append(f"Filled {count(len(filling) + len(cavities), 'gap')} inside walls.")
     return polygons_of(shapely.simplify(shapely.union_all([walls, *cavities]), 3e-4))
 
 

@@ -9,9 +9,10 @@ import shapely
 from shapely.geometry import shape
 
 from planner.errors import InputError
-from planner.readers.features import CREDIT, WGS84, Drawing, Feature, counted
+from planner.readers.features import CREDIT, WGS84, Drawing, Feature
 from planner.readers.options import ReadOptions
 from planner.support.files import read_json
+from planner.support.words import count
 
 
 def read(path: Path, reading: ReadOptions) -> Drawing:
@@ -19,7 +20,7 @@ def read(path: Path, reading: ReadOptions) -> Drawing:
     entries = _entries(data)
     features = [feature for number, entry in enumerate(entries, 1) if (feature := _feature(entry, number))]
     empty = len(entries) - len(features)
-    notes: tuple[str, ...] = (f"Skipped {counted(empty, 'feature')} without a usable shape.",) if empty else ()
+    notes: tuple[str, ...] = (f"Skipped {count(empty, 'feature')} without a usable shape.",) if empty else ()
     if isinstance(credit := data.get("attribution"), str):
         notes += (f"{CREDIT}{_whole(credit):.200}",)
     declared = data.get("crs")

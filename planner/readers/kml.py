@@ -11,10 +11,11 @@ import shapely
 
 from planner.errors import InputError
 from planner.readers.archive import open_archive
-from planner.readers.features import WGS84, Drawing, Feature, counted, from_layers, role_named
+from planner.readers.features import WGS84, Drawing, Feature, from_layers, role_named
 from planner.readers.markup import tree
 from planner.readers.options import ReadOptions
 from planner.support.files import read_bytes
+from planner.support.words import count
 
 
 def read(path: Path, reading: ReadOptions) -> Drawing:
@@ -31,7 +32,7 @@ def read(path: Path, reading: ReadOptions) -> Drawing:
                 layers[layer].append(feature)
     notes = []
     if links := len(root.findall(".//NetworkLink")):
-        notes.append(f"Did not follow {counted(links, 'network link')}.")
+        notes.append(f"Did not follow {count(links, 'network link')}.")
         if not layers:
             raise InputError("the file holds only links to other maps", "Export the map with its data")
     return Drawing(from_layers(layers, reading.layer, notes), WGS84, notes=tuple(notes))

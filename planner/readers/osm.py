@@ -9,11 +9,12 @@ import numpy as np
 import shapely
 
 from planner.readers.assemble import mended
-from planner.readers.features import CREDIT, WGS84, Drawing, Feature, counted
+from planner.readers.features import CREDIT, WGS84, Drawing, Feature
 from planner.readers.options import ReadOptions
 from planner.readers.osm_file import Extract, Relation, Tags, kind_of, read_pbf, read_xml
 from planner.support.files import read_bytes
 from planner.support.shapes import polygons_of
+from planner.support.words import count
 
 OSM_CREDIT = "© OpenStreetMap contributors, ODbL 1.0"
 Shape = tuple[shapely.Geometry | None, bool]  # What there is of an outline, and whether that is all of it.
@@ -40,13 +41,13 @@ def drawing_of(extract: Extract) -> Drawing:
         features.append(Feature(shapely.union_all([shapely.box(*box) for box in extract.boxes]), {"role": "region"}))
     notes = [CREDIT + OSM_CREDIT]
     if water := sum(each.role == "water" for each in features):
-        notes.append(f"Water, in {counted(water, 'place')}, is neither covered nor stood on.")
+        notes.append(f"Water, in {count(water, 'place')}, is neither covered nor stood on.")
     if cut := sum(1 for (shape, whole), _ in found if shape and not whole):
         notes.append(
-            f"The file has only part of {counted(cut, 'outline')}; cut buildings were closed by a straight line."
+            f"The file has only part of {count(cut, 'outline')}; cut buildings were closed by a straight line."
         )
     if lost := sum(1 for (shape, _), _ in found if not shape):
-        notes.append(f"Skipped {counted(lost, 'outline')} with too few corners in the file.")
+        notes.append(f"Skipped {count(lost, 'outline')} with too few corners in the file.")
     return Drawing(features, WGS84, notes=tuple(notes))
 
 

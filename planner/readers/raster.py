@@ -15,9 +15,9 @@ from PIL import Image, ImageOps
 from planner.errors import InputError
 from planner.readers.assemble import mended
 from planner.readers.cellmap import outline_cells
-from planner.readers.features import counted
 from planner.support.files import read_bytes
 from planner.support.shapes import Floats, polygons_of
+from planner.support.words import count
 
 Mask = NDArray[np.bool_]
 MAX_PIXELS = 50_000_000
@@ -53,7 +53,7 @@ def trace_floor(blocked: Mask, pixel_m: float, speckle_m: float | None) -> tuple
     """The open floor in metres from the image's bottom left corner, and notes on what was cleaned."""
     speckle_m = float(np.clip(pixel_m, *SPECKLE_M)) if speckle_m is None else speckle_m
     blocked, specks = _despeckled(blocked, int(speckle_m / pixel_m + 1e-9), round(LONE_M / pixel_m))
-    notes = [f"Dropped {counted(specks, 'lone mark')} of up to {speckle_m:g} m as noise (--speckle)."] if specks else []
+    notes = [f"Dropped {count(specks, 'lone mark')} of up to {speckle_m:g} m as noise (--speckle)."] if specks else []
     floor = _wide_parts(~blocked, round(NARROWEST_M / pixel_m))
     if np.count_nonzero(floor[:, 1:] != floor[:, :-1]) > 2 * MAX_RUNS:
         raise InputError("the image has too much detail for a floor plan", "Keep only the walls, or scale it down")

@@ -10,11 +10,12 @@ import numpy as np
 import shapely
 
 from planner.errors import InputError
-from planner.readers.features import SiteMap, counted
+from planner.readers.features import SiteMap
 from planner.readers.options import ReadOptions
 from planner.request import Node
 from planner.site import Site, Zone
 from planner.support.shapes import polygons_of
+from planner.support.words import count
 
 OUT_OF_REACH = "out of reach"
 PASSAGE_M = 0.3  # Nobody squeezes through less.
@@ -53,7 +54,7 @@ def keep_walkable(site: Site, standing: Sequence[Node] = ()) -> Site:
     if not lost:
         return site
     area = polygons_of(shapely.union_all(lost))
-    places_lost = counted(len(lost), "place")
+    places_lost = count(len(lost), "place")
     note = f"Left out {area.area:,.1f} m² in {places_lost} that nobody can walk to (--all-ground keeps it)."
     zones = (Zone("cover", area, 0, OUT_OF_REACH), Zone("no_go", area, name=OUT_OF_REACH))
     return replace(site, zones=site.zones + zones, notes=(*site.notes, note))

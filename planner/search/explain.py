@@ -24,8 +24,7 @@ def uncoverable(state: State, reach: Reach, gaps: Gaps) -> InfeasibleError:
     spot = parts[shapely.area(parts).argmax()].point_on_surface()
     share = 1 - gaps.area_m2 / task.site.ground.area
     ground = (
-        f"{square_metres(gaps.area_m2)} in {len(parts)} {'place' if len(parts) == 1 else 'places'} "
-        f"(the largest at x {spot.x:.1f}, y {spot.y:.1f})"
+        f"{square_metres(gaps.area_m2)} in {count(len(parts), 'place')} (the largest at x {spot.x:.1f}, y {spot.y:.1f})"
     )
     steps = 1000 if share < 0.9999 else 10_000
     settle = math.floor(share * steps - 0.5) / steps

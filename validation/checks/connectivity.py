@@ -80,7 +80,8 @@ def _doubt(network: Network, slots: Slots, ids: list[str]) -> Ruling | None:
 
 def _success(network: Network, links: Sequence[Link], ids: list[str]) -> Ruling:
     slots = count(network.slots, "time slot")
-    whole = f"All {len(ids)} nodes formed one network in {percent(network.uptime or 0)} of {slots}"
+    nodes = f"All {len(ids)} nodes" if len(ids) > 1 else "The only node"
+    whole = f"{nodes} formed one network in {percent(network.uptime or 0)} of {slots}"
     good = graph_of(ids, (link for link in links if link.state == "good"))
     if not nx.is_connected(good):
         weak = [

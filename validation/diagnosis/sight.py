@@ -11,6 +11,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from planner.moved import keep_old_names
 from validation.diagnosis.case import Case, Cause, Lines, Suspect
 from validation.diagnosis.chance import FIRM, TOLD, Background
 from validation.diagnosis.nodes import BLIND_ACTION
@@ -109,3 +110,6 @@ def _short_range(case: Case, failed: Lines, clear: Lines) -> Iterator[Cause]:
     # A range fades out, so failures among the last successes are its doing too.
     fading = failed.lengths_m >= 0.7 * edge.first_failure
     yield Cause(Suspect(finding, edge.gain + SENSE_PRIOR), fading)
+
+
+keep_old_names(__name__)

@@ -12,6 +12,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from planner.moved import keep_old_names
 from planner.support.shapes import Floats
 from validation.evidence.fitting import FREEDOM_COST, Aim, Fit, Sights
 from validation.evidence.prediction import Prediction
@@ -201,3 +202,6 @@ def _with_trust(camera: _Camera, pose: Pose, sights: Sights, spread_deg: float) 
         return pose
     at_odds = pose.agreeing < pose.bearings and spread_deg <= ROUGH_DEG  # One is wrong, so neither gets more room.
     return replace(pose, trusted=False, doubt_deg=0.0 if at_odds else spread_deg)
+
+
+keep_old_names(__name__)

@@ -11,6 +11,7 @@ import numpy as np
 import shapely
 from shapely.geometry.base import BaseGeometry
 
+from planner.moved import keep_old_names
 from validation.evidence.stays import stays
 from validation.log.cues import SEQUENCES
 from validation.log.events import (
@@ -140,3 +141,6 @@ class SurveyLog:
         """Other cameras see the far side of a wall. A stay that seems to be inside the wall is the track's error."""
         between = shapely.LineString([(stay.x, stay.y), (checkpoint.x, checkpoint.y)])
         return self._obstacles.intersects(between) and not shapely.intersects_xy(self._obstacles, stay.x, stay.y)
+
+
+keep_old_names(__name__)

@@ -14,6 +14,7 @@ from planner.site import ZoneKind
 from validation.render.drawing import Frame, Layer, Map, Pin, Place, node_key, stop_key
 from validation.render.words import listed, metres, percent
 from validation.report import Link, NodeResult, Report, Stop
+from validation.words import count
 
 Places = Mapping[str, Place]
 
@@ -156,7 +157,9 @@ def _node_text(node: NodeResult, neighbours: Sequence[str], apart: bool) -> str:
     else:
         parts.append("Place unmeasured, drawn as planned")
     if node.checkpoints_predicted:
-        parts.append(f"Saw {node.checkpoints_seen} of the {node.checkpoints_predicted} checkpoints that it should")
+        parts.append(
+            f"Saw {node.checkpoints_seen} of the {count(node.checkpoints_predicted, 'checkpoint')} that it should"
+        )
     return ". ".join([*parts, f"Linked to {listed(neighbours)}", *node.remarks]) + "."
 
 

@@ -22,6 +22,7 @@ from validation.report import Look
 from validation.sampling.bounds import sample_size
 from validation.sampling.room import with_room
 from validation.sampling.sequential import as_read, wald
+from validation.words import count
 
 ACCEPTANCE = 0.95
 LONGEST_DEFAULT_SAMPLE = 500
@@ -195,7 +196,7 @@ def _required(prediction: Prediction, places: Iterable[Place], earlier: Sequence
             )
         point = np.array([[x, y]], float)
         need, predicted = int(site.need_at(point, k)[0]) or k, int(prediction.viewers(point).sum())
-        note = "" if predicted >= need else f"The plan gives it only {predicted} of {need} cameras."
+        note = "" if predicted >= need else f"The plan gives it only {predicted} of {count(need, 'camera')}."
         marker = _marker(len(earlier) + len(added))
         fields = {"id": name, "kind": "required", "x": x, "y": y, "need": need, "marker": marker, "note": note}
         added.append(parse(Checkpoint, fields))
