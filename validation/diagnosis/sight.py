@@ -36,7 +36,7 @@ def sight_suspects(case: Case, blamed: set[int]) -> list[Suspect]:
         plain = np.unique(failed.stop[trials.unexplained[failed.stop, failed.node]])
         copies = np.unique(trials.places[plain], axis=0, return_counts=True)[1]
         # Failures that recurred at a second look were not passing. Those of one place stay in, as the ones to test.
-        once = int((copies == 1).sum()) + 2 * (copies > 1).any()
+        once = int((copies == 1).sum()) + 2 * bool((copies > 1).any())
         occasions = Background(len(failed) + len(clear), once + int(passing.any(axis=1).sum()))
         causes = [*_blind(case, failed, occasions), *obstacle(case, failed, clear, occasions)]
         if not any(each.finding.kind == "sense" for each in suspects):
