@@ -92,8 +92,8 @@ def _command(command: Any, path: str, shown: dict[tuple[Any, ...], str]) -> Iter
 def settings_page() -> str:
     flags = {each.name: Parameter(each) for each in ROOT.commands["plan"].params if each.name != "site"}
     parts = ["# Settings", NOTICE, "A key that ends in a unit also takes a value with one, as in `sense_m = 65 ft`."]
-    for title, tables in (("[mission.toml](mission.md)", MISSION), ("[inventory.toml](inventory.md)", INVENTORY)):
-        parts.append(f"## {title}")
+    for file, tables in (("mission", MISSION), ("inventory", INVENTORY)):
+        parts += [f"## {file}.toml", f"[The {file}]({file}.md) explains the file."]
         sections: dict[str, list[Sequence[str]]] = {}
         for heading, models, keys in tables:
             rows = sections.setdefault(heading or next(reversed(sections)), [])
