@@ -26,6 +26,9 @@ THRESHOLDS: Thresholds = {
         ("SHIFTED_WIDTHS = {},", 1.5, 1.2, 1.8, "is_moved"),
         ("1.5, {}, 0.3", 1.5, 1.4, 1.6, "is_moved"),
         ("1.5, 1.5, {}", 0.3, 0.2, 0.4, "is_moved"),
+        ("NUDGED_SIGMAS = {},", 1.0, 0.8, 1.2, "nudged_then"),
+        ("1.0, {}, 3.0", 0.08, 0.06, 0.1, "nudged_then"),
+        ("1.0, 0.08, {}", 3.0, 2.5, 3.5, "nudged_then"),
     ],
     "evidence/scale.py": [
         ("LARGEST_SIZE_RATIO = {}", 2.0, 1.85, 2.15, "largest_size"),
@@ -68,6 +71,7 @@ THRESHOLDS: Thresholds = {
     "sampling/room.py": [
         ("STAND_OFF = {}", 0.15, 0.14, 0.16, "clear_of"),
         ("HALF_WIDTH = {}", 0.045, 0.04, 0.05, "half_hidden"),
+        ("WALL_ROOM = {}", 0.068, 0.064, 0.072, "clear_of_a_wall"),
     ],
     "diagnosis/aims.py": [
         ("TURNED_DEG = {}", 5.0, 4.4, 5.6, "directional"),

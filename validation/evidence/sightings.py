@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
@@ -19,6 +20,9 @@ STEADY_DEG = 10.0
 # A marker has moved if its bearing changes by this much and a share of its width: a large share, since the faces of a
 # folded one take turns, or a small one if the bearing never comes back.
 MOVED_DEG, JUMPED_WIDTHS, SHIFTED_WIDTHS = 1.5, 1.5, 0.3
+# Less will do at the moment when another camera first sees it: this much of its mean bearing, or of the log of its
+# mean size, if that is also so many standard errors.
+NUDGED_DEG, NUDGED_SIZE, NUDGED_SIGMAS = 1.0, 0.08, 3.0
 
 
 @dataclass(frozen=True)
@@ -80,7 +84,8 @@ def observe(evidence: Evidence) -> Observations:
             during = marks[by_marker[visit.marker][first:last]]
             during = during[during["start"] >= visit.start_s]
             if not visit.error_m:  # On a track the marker is carried all the time.
-                ends_s[number] = min([visit.end_s, *(_still_until(during[rows]) for _, rows in groups(during["node"]))])
+                views = [during[rows] for _, rows in groups(during["node"])]
+                ends_s[number] = min([visit.end_s, *map(_still_until, views), *_nudges(views)])
                 during = during[during["end"] <= ends_s[number]]
             glimpses += [_glimpse(number, node, during[rows]) for node, rows in groups(during["node"])]
     places = np.array([(visit.x, visit.y) for visit in visits]).reshape(-1, 2)
@@ -118,6 +123,24 @@ def _still_until(marks: np.ndarray) -> float:
         return float(marks["end"][first - 1])
     twice = np.flatnonzero(jumped[:-1] & jumped[1:])
     return float(marks["end"][twice[0] - 1]) if len(twice) else np.inf
+
+
+def _nudges(views: Sequence[np.ndarray]) -> Iterator[float]:
+    """When a camera began to see the marker, if another's view of it changed then. A passer-by leaves it as it was."""
+    for late, other in itertools.permutations(views, 2):
+        before, after = other["end"] <= late["start"][0], other["start"] >= late["start"][0]
+        if min(before.sum(), after.sum()) < 2:
+            continue
+        changes = [(turn_deg(other["bearing"] - other["bearing"][0]), NUDGED_DEG)]
+        changes += [(np.log(other["size"]), NUDGED_SIZE)] if other["size"].all() else []
+        for values, least in changes:
+            # Medians, since the late camera may have lost its first frames of the new place.
+            parts = values[before], values[after]
+            middles = [np.median(part) for part in parts]
+            scatter = 1.25 * np.abs(np.concatenate([a - b for a, b in zip(parts, middles, strict=True)])).mean()
+            error = scatter * np.sqrt(1 / before.sum() + 1 / after.sum())
+            if abs(middles[1] - middles[0]) > max(least, NUDGED_SIGMAS * error):
+                yield float(late["start"][0])
 
 
 def steady_bearing(marks: np.ndarray) -> tuple[float, np.ndarray]:

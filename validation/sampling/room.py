@@ -1,6 +1,7 @@
 """Room for the marker at a stop. It is no point: a camera must see a whole face of it, and not from too near.
 
-The map alone decides where it stands, before any evidence.
+The map alone decides where it stands, before any evidence. A stop that has to move is made no easier by it, if that can
+be helped: ground along the walls is the farthest from the cameras, and the first to be lost.
 """
 
 from __future__ import annotations
@@ -14,6 +15,7 @@ from validation.evidence.prediction import Prediction
 # As shares of the sensing radius, for a marker that is printed for that radius.
 STAND_OFF = 0.15  # From a lens: about two of its sides.
 HALF_WIDTH = 0.045
+WALL_ROOM = 0.068  # From its middle to a corner of the tube.
 WAYS = 24
 _ANGLES = np.linspace(0, 2 * np.pi, WAYS, endpoint=False)
 
@@ -25,10 +27,15 @@ def with_room(prediction: Prediction, points: Floats) -> Floats:
     room_m = STAND_OFF * prediction.sense_m + min(plan.requirements.tolerance_m, prediction.placing_error_m)
     near = (prediction.distances_m(points) < room_m) & prediction.is_camera
     needs = plan.site.need_at(points, plan.requirements.primary.k)
-    cramped = near.any(axis=1) | (_whole_views(prediction, points, sees, half_m) < needs)
+    wall_m, walls = WALL_ROOM * prediction.sense_m, plan.site.obstacles
+    shapely.prepare(walls)
+    walled = shapely.dwithin(walls, shapely.points(points), wall_m)
+    cramped = near.any(axis=1) | walled | (_whole_views(prediction, points, sees, half_m) < needs)
     for row in np.flatnonzero(cramped).tolist():
         if near[row].any():
             ring = np.vstack([_ring(lens, 1.001 * room_m, points[row]) for lens in prediction.xy[near[row]]])
+        elif walled[row]:
+            ring = np.vstack([_ring(points[row], share * wall_m, points[row]) for share in (0.25, 0.5, 1, 1.5, 2)])
         else:  # The marker still covers the drawn point.
             ring = np.vstack([_ring(points[row], share * half_m, points[row]) for share in (0.5, 1)])
         own = prediction.viewers(ring) & sees[row]
@@ -36,9 +43,18 @@ def with_room(prediction: Prediction, points: Floats) -> Floats:
         fits &= plan.site.need_at(ring, plan.requirements.primary.k) == needs[row]
         fits &= (prediction.distances_m(ring)[:, prediction.is_camera] >= room_m).all(axis=1)
         whole = fits & (_whole_views(prediction, ring, own, half_m) >= needs[row])
-        if len(ring := ring[whole if whole.any() or not near[row].any() else fits]):
-            moved[row] = ring[np.argmin(np.hypot(*(ring - points[row]).T).round(6))]
+        clear = whole & ~shapely.dwithin(walls, shapely.points(ring), wall_m)
+        if len(ring := ring[clear if clear.any() else whole if whole.any() or not near[row].any() else fits]):
+            reach_m = _reach_m(prediction, np.vstack([points[row], ring]), needs[row])
+            easier_m = (reach_m[0] - reach_m[1:]).clip(0)
+            moved[row] = ring[np.lexsort((np.hypot(*(ring - points[row]).T).round(6), easier_m.round(6)))[0]]
     return moved
+
+
+def _reach_m(prediction: Prediction, points: Floats, need: int) -> Floats:
+    """How far each point is from the last of the cameras that it needs."""
+    distances_m = np.where(prediction.viewers(points), prediction.distances_m(points), prediction.sense_m)
+    return np.sort(distances_m, axis=1)[:, np.clip(need, 1, distances_m.shape[1]) - 1]
 
 
 def _ring(centre: Floats, radius_m: float, toward: Floats) -> Floats:

@@ -194,3 +194,29 @@ def test_a_second_look_settles_a_lone_bearing_either_way():
             scene.stop((looks[0].x, looks[0].y), note=looks[0].note)
         stop = scene.analysis().stops[9]
         assert (stop.state, stop.redo) == (state, True)
+
+
+@pytest.mark.parametrize(
+    ("changes", "state"),
+    [
+        ([{"off": {0: 0.9}}] * 2, "covered"),
+        ([{"off": {0: 1.1}}] * 2, "missed"),
+        ([{"scale": {0: 1.07}}] * 2, "covered"),
+        ([{"scale": {0: 1.10}}] * 2, "missed"),
+        ([{"off": {0: 1.5 - 0.7}}, {"off": {0: 1.5 + 0.7}}], "missed"),  # 3.4 standard errors,
+        ([{"off": {0: 1.5 - 0.9}}, {"off": {0: 1.5 + 0.9}}], "covered"),  # and 2.7.
+    ],
+)
+def test_a_camera_that_sees_the_marker_late_counts_unless_it_was_nudged_then(changes, state):
+    scene = Scene(PAIR, k=2).place(MIDDLE).look(MIDDLE, hidden={1}).look(MIDDLE, hidden={1})
+    for change in changes:
+        scene.look(MIDDLE, **change)
+    assert scene.lift().last.state == state
+
+
+@pytest.mark.parametrize(("gap_m", "moves"), [(1.3, True), (1.42, False)])
+def test_a_marker_stands_clear_of_a_wall_and_no_nearer_to_its_camera(gap_m, moves):
+    point = np.array([[5.0, 15 - gap_m]])
+    moved = with_room(Scene(wall=(-20, 15, 20, 16)).prediction, point)[0]
+    assert (math.dist(moved, point[0]) > 0) == moves
+    assert 15 - moved[1] > 1.36 and math.hypot(*moved) >= math.hypot(*point[0])
