@@ -23,7 +23,7 @@ def test_a_cell_map_has_its_origin_at_the_bottom_left(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "rows, message", [("..\n", "1 rows"), ("..\n.\n", "row 2 has 1"), ("..\n.x\n", "'x'"), ("@@\n@@", "no open ground")]
+    "rows, message", [("..\n", "1 row,"), ("..\n.\n", "row 2 has 1"), ("..\n.x\n", "'x'"), ("@@\n@@", "no open ground")]
 )
 def test_damaged_cell_maps(tmp_path, rows, message):
     (tmp_path / "a.map").write_text(f"type octile\nheight 2\nwidth 2\nmap\n{rows}")
