@@ -16,6 +16,8 @@ from agent.lens import Lens
 
 OUTSIDE = -100.0  # Where a map points for what the lens does not see.
 ROWS_AT_ONCE = 16
+MAX_MAP_PIXELS = 1_500_000  # A map takes 8 bytes a pixel. That of a larger strip is kept for one column
+SPARSE = 8  # in so many.
 MAX_PX_PER_RAD = 1400.0  # That of a 12-megapixel fisheye. A mistyped circle must not fill the memory.
 # The elevations of the strip round the horizon, by where the lens looks.
 HORIZON_DEG = {"up": (-20, 18), "down": (-30, 12), "level": (-18, 18)}
@@ -91,6 +93,31 @@ def _maps(strip: Strip, shrunk: int) -> tuple[np.ndarray, np.ndarray]:
     return strip.maps(shrunk)
 
 
+@functools.lru_cache(maxsize=2)
+def _sparse_maps(strip: Strip, shrunk: int) -> list[tuple[np.ndarray, np.ndarray, np.ndarray]]:
+    """For each few rows: x and y, to be stretched `SPARSE` times, and a bit for each pixel that the lens sees."""
+    columns = (np.arange(-1, strip.width_px // SPARSE + 2) + 0.5) * SPARSE - 0.5
+    bands = []
+    for top in range(0, strip.height_px, ROWS_AT_ONCE):
+        rows = np.arange(top, min(top + ROWS_AT_ONCE, strip.height_px))[:, None]
+        places = np.array(strip.lens.pixels(strip.rays(columns, rows), beyond_rim=True))
+        x, y = ((places + 0.5) / shrunk - 0.5).astype(np.float32)
+        seen = np.isfinite(strip.lens.pixels(strip.rays(np.arange(strip.width_px), rows))[0])
+        bands.append((x, y, np.packbits(seen, axis=1)))
+    return bands
+
+
+def _remapped(image: np.ndarray, strip: Strip, shrunk: int, method: int) -> np.ndarray:
+    if strip.width_px * strip.height_px <= MAX_MAP_PIXELS:
+        return cv2.remap(image, *_maps(strip, shrunk), method)
+    bands = []
+    for *sparse, seen in _sparse_maps(strip, shrunk):
+        x, y = (cv2.resize(each, None, fx=SPARSE, fy=1)[:, SPARSE : SPARSE + strip.width_px] for each in sparse)
+        band = cv2.remap(image, x, y, method)
+        bands.append(cv2.copyTo(band, np.unpackbits(seen, axis=1, count=strip.width_px)))
+    return np.vstack(bands)
+
+
 def all_round(lens: Lens, overlap_deg: float) -> tuple[float, float]:
     """The bearings that the lens sees. A full circle shows `overlap_deg` twice, so that its ends cut nothing in two."""
     reach_deg = lens.fov_deg / 2 if lens.looks == "level" else 180 + overlap_deg / 2
@@ -141,7 +168,7 @@ class View:
         if (strip, colour) not in self._strips:
             times = 2 ** max(0, int(math.log2(max(self.lens.horizon_px) / strip.px_per_rad) + 0.01))
             method = cv2.INTER_CUBIC if colour else cv2.INTER_LINEAR  # Colour is for a model, which blur costs dearly.
-            self._strips[strip, colour] = cv2.remap(self.shrunk(times, colour), *_maps(strip, times), method)
+            self._strips[strip, colour] = _remapped(self.shrunk(times, colour), strip, times, method)
         return self._strips[strip, colour]
 
     def shows(self, strip: Strip) -> np.ndarray:

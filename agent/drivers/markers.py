@@ -133,11 +133,18 @@ class MarkerDetector:
         if not image.size:
             return []
         search = (SPARE_WINDOWS_PX, MIN_STRIP_OUTLINE_PX) if sparing else (WINDOWS_PX, 0.01 * max(image.shape))
-        found = self._read(cv2.flip(image, 1) if self._mirrored else image, *search)
+        read = self._read_in_parts if sparing and image.size > MAX_PARALLEL_PIXELS else self._read
+        found = read(cv2.flip(image, 1) if self._mirrored else image, *search)
         if self._mirrored:
             for each in found:
                 each.corners[:, 0] = image.shape[1] - 1 - each.corners[:, 0]
         return found
+
+    def _read_in_parts(self, image: np.ndarray, windows_px: tuple[int, ...], min_outline_px: float) -> list[Detection]:
+        """OpenCV makes five copies of what it searches. The two parts share a quarter of the image's width."""
+        shift = image.shape[1] * 3 // 8
+        left, right = (self._read(part, windows_px, min_outline_px) for part in (image[:, :-shift], image[:, shift:]))
+        return left + [each._replace(corners=each.corners + np.array([shift, 0])) for each in right]
 
     def _read(self, image: np.ndarray, windows_px: tuple[int, ...], min_outline_px: float) -> list[Detection]:
         """OpenCV traces its thresholds side by side. In a large image they take turns, to save memory."""

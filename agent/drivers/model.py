@@ -1,7 +1,7 @@
 """People and vehicles, by a model that looks where the picture has changed, and everywhere now and then.
 
-A pinhole's frame is shown whole. Any other is shown as upright strips, two to a pass, and what the model is unsure of
-is shown to it again, close up.
+A pinhole's frame is shown whole and upright. Any other is shown as strips, two to a pass, and what the model is unsure
+of is shown to it again, close up.
 """
 
 from __future__ import annotations
@@ -82,8 +82,10 @@ class ModelDetector:
         for batch in self._batches(changed, 1 if whole else 2):
             pictures = [view.cut(tile.strip, True) if tile.strip else _fitted(view, network) for tile in batch]
             for tile, boxes in zip(batch, self._pass(network, pictures), strict=True):
-                scale = 1 if tile.strip else np.divide(view.frame.shape[1::-1], pictures[0].shape[1::-1])
-                finds = [Find(str(label), score, corners * scale, tile.strip) for label, corners, score in boxes]
+                finds = [
+                    Find(str(label), score, box if tile.strip else _unfitted(box, pictures[0], view), tile.strip)
+                    for label, box, score in boxes
+                ]
                 new += tile.renew(finds, tile in changed)
             done += batch
             if time.monotonic() > deadline:
@@ -155,8 +157,24 @@ class ModelDetector:
 
 
 def _fitted(view: View, network: Network) -> np.ndarray:
-    """The frame, as large as the model's input holds it."""
-    height, width = view.frame.shape[:2]
-    scale = min(network.width_px / width, network.height_px / height)
+    """The frame, turned upright, and as large as the model's input holds it."""
+    (height, width), turns = view.frame.shape[:2], _quarter_turns(view)
+    room = (network.height_px, network.width_px) if turns % 2 else (network.width_px, network.height_px)
+    scale = min(room[0] / width, room[1] / height)
     size = max(1, round(width * scale)), max(1, round(height * scale))
-    return cv2.resize(view.frame, size, interpolation=cv2.INTER_AREA if scale < 1 else cv2.INTER_LINEAR)
+    return np.rot90(
+        cv2.resize(view.frame, size, interpolation=cv2.INTER_AREA if scale < 1 else cv2.INTER_LINEAR), -turns
+    )
+
+
+def _unfitted(corners: np.ndarray, picture: np.ndarray, view: View) -> np.ndarray:
+    """From the picture that `_fitted` made, back to the frame."""
+    shares = corners / picture.shape[1::-1]
+    for _ in range(_quarter_turns(view)):
+        shares = np.column_stack([shares[:, 1], 1 - shares[:, 0]])
+    return shares * view.frame.shape[1::-1]
+
+
+def _quarter_turns(view: View) -> int:
+    """Clockwise, that stand a rolled camera's frame upright."""
+    return round(view.lens.tilt_deg[1] / 90) % 4

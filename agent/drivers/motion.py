@@ -25,6 +25,7 @@ MIN_LEVELS = 5.0  # A change must exceed this,
 HABITS = 4.0  # plus so many of the pixel's mean deviations,
 SHIFT_PX = 0.25  # plus what a shift of the picture by this much would make.
 ROWS = 128  # At a time, to save memory.
+STEPS = 128  # To a grey level, in the 16 bits in which the background is kept.
 CELL_PX = 8  # Light is measured, and changes are joined, in cells of this size.
 LIGHT_CELLS = 15
 JOIN_CELLS = 3
@@ -41,7 +42,7 @@ class MotionDetector:
 
     def __init__(self) -> None:
         self._frames = 0
-        nothing: np.ndarray = np.zeros((0, 0), np.float32)
+        nothing: np.ndarray = np.zeros((0, 0), np.uint16)
         self._mean = self._habit = self._stirring = nothing
         self._window: tuple[slice, slice] | None = None
 
@@ -53,17 +54,16 @@ class MotionDetector:
         image = cv2.GaussianBlur(view.grey[view.window], (3, 3), 0)
         if not self._frames or view.window != self._window or image.shape != self._mean.shape:
             self._frames, self._window = 1, view.window
-            self._mean, self._habit = image.astype(np.float32), np.zeros(image.shape, np.float32)
+            self._mean, self._habit = _kept(image), np.zeros(image.shape, np.uint16)
             self._stirring = _cells(self._habit)
             return []
         self._frames += 1
         overall, local = self._gains(image)
-        self._mean /= overall
         changed = np.empty_like(image)
         for top in range(0, len(image), ROWS):
             rows = slice(top, top + ROWS)
             lit = image[rows] * _spread(local, top)[: len(image) - top, : image.shape[1]]
-            changed[rows], image[rows] = self._changed(lit, rows), cv2.convertScaleAbs(lit)
+            changed[rows], image[rows] = self._changed(lit, rows, overall), cv2.convertScaleAbs(lit)
         if max(overall, 1 / overall) > MAX_GAIN or cv2.countNonZero(changed) > MAX_CHANGED_SHARE * changed.size:
             self._frames = 0
             return []
@@ -73,9 +73,9 @@ class MotionDetector:
             boxes = [box for box in boxes if view.lens.direction(*box.T)[1].min() < SKY_DEG]
         return [Detection("motion", box) for box in boxes[:MAX_OBJECTS]]
 
-    def _changed(self, image: np.ndarray, rows: slice) -> np.ndarray:
+    def _changed(self, image: np.ndarray, rows: slice, gain: float) -> np.ndarray:
         """Which pixels of those rows differ from the background, which learns from the frame meanwhile."""
-        mean, habit = self._mean[rows], self._habit[rows]
+        mean, habit = self._mean[rows] * np.float32(1 / STEPS / gain), self._habit[rows] * np.float32(1 / STEPS)
         difference = cv2.absdiff(image, mean)
         edges = cv2.morphologyEx(mean, cv2.MORPH_GRADIENT, np.ones((3, 3), np.uint8))
         limit = cv2.addWeighted(habit, HABITS, edges, SHIFT_PX / 2, MIN_LEVELS)
@@ -87,6 +87,7 @@ class MotionDetector:
         usual = difference if learning else cv2.min(difference, limit)
         cv2.accumulateWeighted(usual, habit, max(RATE, 1 / (self._frames - 1)), still)
         cv2.accumulateWeighted(usual, habit, OBJECT_RATE, changed)
+        self._mean[rows], self._habit[rows] = _kept(mean), _kept(habit)
         return changed
 
     def _gains(self, image: np.ndarray) -> tuple[float, np.ndarray]:
@@ -94,7 +95,7 @@ class MotionDetector:
 
         A median follows a shadow's edge, and not an object.
         """
-        then = _cells(self._mean)
+        then = _cells(self._mean) / STEPS
         ratios = np.log((then + 2) / (_cells(image) + 2))
         overall = float(np.median(ratios[then >= then.mean() / 2]))
         steps = np.clip(128.5 + 128 * (ratios - overall), 0, 255).astype(np.uint8)
@@ -115,9 +116,13 @@ class MotionDetector:
         for label in sorted(np.flatnonzero(wanted[1:]) + 1, key=lambda label: -sizes[label])[: 4 * MAX_OBJECTS]:
             left, top, width, height = shapes[label, :4] * CELL_PX
             x, y, width, height = cv2.boundingRect(changed[top : top + height, left : left + width])
-            if not is_sway(image, self._mean, changed, (left + x, top + y, width, height)):
+            if not is_sway(image, self._mean, changed, (left + x, top + y, width, height), STEPS):
                 boxes.append((left + x, top + y, width, height))
         return [box_corners(*box) - 0.5 for box in _joined(boxes)]
+
+
+def _kept(levels: np.ndarray) -> np.ndarray:
+    return cv2.addWeighted(levels, STEPS, levels, 0, 0, dtype=cv2.CV_16U)
 
 
 def _cells(image: np.ndarray) -> np.ndarray:

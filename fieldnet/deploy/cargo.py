@@ -28,7 +28,8 @@ def cargo_for(configs: Mapping[str, NodeConfig], folder: Path) -> dict[str, dict
         try:
             Network(str(path), model_px) if setting == "model" else load_calibration(str(path), pinhole)
         except AgentError as error:
-            raise InputError(str(error)) from error
+            elsewhere = "" if path.exists() else ". A file that is on the node already needs its absolute path there"
+            raise InputError(f"{error}{elsewhere}") from error
         return read_bytes(path)
 
     def files(camera: CameraConfig) -> dict[str, bytes]:

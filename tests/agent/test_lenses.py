@@ -9,11 +9,11 @@ import pytest
 from agent.calibration import load_calibration
 from agent.circle import find_circle
 from agent.config import CameraConfig
-from agent.drivers.markers import MarkerDetector
+from agent.drivers.markers import MarkerDetector, marker_cells
 from agent.errors import AgentError
 from agent.lens import Lens
 from agent.optics import Optics
-from agent.unwarp import Strip, View
+from agent.unwarp import Strip, View, horizon
 from fieldnet.survey.printing import side_for_m
 from tests.agent.scenes import tube_frame
 from tests.support import shared
@@ -154,3 +154,20 @@ def test_a_frame_that_is_unlike_its_lens(settings, rim, words):
     optics.view(frame * (np.hypot(*np.mgrid[-308:308, -410:410]) < (308 if rim else 999)))
     assert words in optics.doubt and bool(words) == bool(optics.doubt)
     assert (optics.circle_px is None) == ("lens" in settings or words == "no image circle")
+
+
+@pytest.mark.parametrize("facing", ["up", "down", "level"])
+def test_a_large_strip_is_the_same_from_its_sparse_map(monkeypatch, facing):
+    frame = cv2.resize(np.random.default_rng(0).integers(50, 250, (200, 200), np.uint8), (1000, 1000))
+    lens = Lens.of(CameraConfig(facing=facing, fov_deg=190, circle_px=(490, 505, 480)), 1000, 1000)
+    whole = View(frame, lens).cut(horizon(lens))
+    monkeypatch.setattr("agent.unwarp.MAX_MAP_PIXELS", 0)
+    assert cv2.absdiff(View(frame, lens).cut(horizon(lens)), whole).max() <= 2
+
+
+def test_a_large_frame_is_searched_in_parts_that_leave_no_seam():
+    frame, lefts = np.full((1944, 2592), 255, np.uint8), [800, 940, 1260, 1590, 1700]
+    for marker, left in enumerate(lefts):
+        frame[940:1000, left : left + 60] = np.kron(marker_cells("4X4_250", marker), np.ones((10, 10), np.uint8))
+    found = MarkerDetector("4X4_250").look(View(frame, Lens.of(CameraConfig(), 2592, 1944)))
+    assert sorted((each.label, round(each.corners[:, 0].min(), -1)) for each in found) == list(enumerate(lefts))

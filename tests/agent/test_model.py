@@ -107,6 +107,24 @@ def test_one_person_is_one_object_also_across_strips(detector, settings, shape):
     assert bearings(view, detector.look(view)) == pytest.approx(places, abs=1.5)
 
 
+@pytest.mark.parametrize("turns", range(4))
+def test_a_rolled_ordinary_camera_shows_the_model_people_upright(detector, monkeypatch, turns):
+    run = Red.run
+
+    def upright_only(self, image):
+        boxes, scores = run(self, image)
+        return boxes, scores * (boxes[:, 3:] - boxes[:, 1:2] > boxes[:, 2:3] - boxes[:, :1]) * (boxes[:, 1:2] < 60)
+
+    monkeypatch.setattr(Red, "run", upright_only)
+    frame = np.zeros((600, 800, 3), np.uint8)
+    frame[100:300, 600:660] = (0, 0, 255)
+    frame = np.ascontiguousarray(np.rot90(frame, turns))
+    lens = Lens.of(CameraConfig(lens="pinhole", roll_deg=(0, 90, 180, -90)[turns]), *frame.shape[1::-1])
+    (found,) = detector.look(View(frame, lens))
+    assert found.corners.mean(axis=0) == pytest.approx(np.argwhere(frame[..., 2]).mean(axis=0)[::-1], abs=3)
+    assert 0 < lens.measure(found.corners)[0] < 31
+
+
 def test_it_looks_where_something_changed_and_remembers_who_stands_still(detector):
     assert detector.look(scene()) == [] and detector.passes == 9
     assert detector.look(scene(light=0.8)) == [] and detector.passes == 9
