@@ -37,6 +37,7 @@ ROWS = {
     **{name: Row("sound", name) for name in (UNBLOCKED, "field")},
     "honest": Row("threshold", UNBLOCKED, Surveyor, "threshold"),
     "nudges": Row("threshold", UNBLOCKED, users.Nudger, "threshold"),
+    "waits": Row("threshold", UNBLOCKED, users.Waiter, "threshold"),
     "skips": Row("threshold", UNBLOCKED, users.Skipper, "threshold"),
     "redoes": Row("threshold", UNBLOCKED, users.Redoer, "threshold"),
     "reboots": Row("threshold", UNBLOCKED, users.WithFailingNode),

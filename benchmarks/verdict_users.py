@@ -45,6 +45,15 @@ class Nudger(Knowing):
         self.wait(seconds - NUDGE_AFTER_S)
 
 
+class Waiter(Knowing):
+    """When asked to leave the target standing for another look, shifts it."""
+
+    def look_again(self, checkpoint: Checkpoint) -> None:
+        if place := self.better_place(checkpoint):
+            self.put_down(place)
+        super().look_again(checkpoint)
+
+
 class Skipper(Knowing):
     def visit(self, checkpoint: Checkpoint, predicted: Sequence[str]) -> None:
         if self.better_place(checkpoint):

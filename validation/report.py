@@ -100,6 +100,8 @@ class Stop(Model):
     located: Position | None = None
     locate_error_m: float | None = None
     redo: bool = True  # False if it is unmeasured and another visit would not change that.
+    wait_until_s: float | None = None  # Until then, another look at the untouched target may clear a blocked view.
+    waited: bool = False  # It is covered by such a look.
 
 
 class Look(Model):

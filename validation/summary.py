@@ -6,8 +6,9 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from validation.checks import uptime, visits
+from validation.checks import uptime, visits, waiting
 from validation.checks.connectivity import off_for
+from validation.checks.coverage import may_settle
 from validation.checks.nodes import Condition, View
 from validation.evidence import beacons, probes, sightings
 from validation.log.cues import CUES, DRUM_M
@@ -128,8 +129,8 @@ def _survey_steps(coverage: Coverage, visited: Sequence[Stop]) -> Iterator[str]:
     def named(*states: str) -> list[str]:
         return [stop.checkpoint.id for stop in visited if stop.checkpoint.kind == "random" and stop.state in states]
 
-    waiting = [stop.checkpoint.id for stop in visited if stop.state == "unmeasured" and not stop.redo]
-    redo = [name for name in named("unmeasured") if name not in waiting]
+    no_redo = [stop.checkpoint.id for stop in visited if stop.state == "unmeasured" and not stop.redo]
+    redo = [name for name in named("unmeasured") if name not in no_redo]
 
     if coverage.predicted_share <= coverage.acceptance:
         yield "Plan for more coverage, or judge by a lower level with `fieldnet validate --acceptance`."
@@ -143,7 +144,8 @@ def _survey_steps(coverage: Coverage, visited: Sequence[Stop]) -> Iterator[str]:
         yield "Stop walking: no practical survey can pass from here. Improve the coverage and survey in a new run."
     else:
         parts = [f"{verb} {some(names)}" for verb, names in (("visit", named("pending")), ("redo", redo)) if names]
-        if unaimed := [name for name in named("unmeasured") if name in waiting]:
+        settling = {stop.checkpoint.id for stop in visited if may_settle(stop)}.intersection(no_redo)
+        if unaimed := [name for name in named("unmeasured") if name in settling]:
             parts.append(f"show the cameras of {some(unaimed)} the target at other places, to fix their headings")
         parts += (
             [f"add {coverage.to_add} with `fieldnet survey add RUN --more {coverage.to_add}`"]
@@ -185,6 +187,8 @@ def method(rule: Rule, acceptance: float, marker_side_m: float | None) -> tuple[
         f"at a bearing within {visits.BEARING_TOLERANCE_DEG:g}° of what the errors of the two positions allow. "
         "Headings are fitted from the whole walk. A camera with too few sightings for that counts where others confirm "
         f"the place.{size}",
+        "Where a camera saw nothing, the target may be left standing for another look. That clears the miss only if "
+        f"two other cameras show it within {percent(waiting.STILL_RADII)} of the sensing radius of where it stood.",
         f"A link is up in a time slot if traffic gets through with retries: over {percent(probes.USABLE_ANSWERS)} of "
         f"its unicast probes are answered or, without probes, over {percent(beacons.USABLE_DELIVERY)} of its beacons "
         f"arrive each way. It is marginal under {percent(beacons.GOOD_DELIVERY)}. The network must be whole at the end "

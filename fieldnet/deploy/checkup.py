@@ -95,9 +95,7 @@ def examine_fleet(fleet: Fleet, only: Sequence[str] = ()) -> list[Examination]:
     station, base_clock = [], None
     if base:
         broker = _broker_status(fleet, base)
-        advice = (
-            "" if broker.ok or broker.faults else "Run fieldnet deploy; fieldnet logs --of-broker says why"
-        )
+        advice = "" if broker.ok or broker.faults else "Run fieldnet deploy; fieldnet logs --of-broker says why"
         station = [
             Examination(
                 BROKER, base.host, [Check("broker", broker.ok, " ".join(broker.faults) or broker.state, advice)]

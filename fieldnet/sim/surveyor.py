@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import time
 from collections.abc import Callable, Sequence
+from functools import cached_property
 
 import numpy as np
 import shapely
@@ -15,7 +16,9 @@ from fieldnet.sim.outages import Outages
 from fieldnet.sim.running import Running
 from fieldnet.sim.target import Target
 from fieldnet.sim.trail import CARRIED, HIDDEN, STANDING
+from fieldnet.sim.views import Views
 from fieldnet.sim.world import Point
+from fieldnet.survey.guide import REPORTS_S
 from fieldnet.survey.printing import side_for_m
 from fieldnet.survey.session import PATIENCE_S
 from fieldnet.survey.walk import Walk, plan_walk
@@ -26,6 +29,7 @@ from validation.log.cues import DRUM_M, VISIT_S, draw_cues, needs_drum
 from validation.log.events import Checkpoint, Lifted, Placed, Skipped, Survey
 from validation.report import Report
 from validation.sampling.design import design_survey, extend_survey
+from validation.sampling.sequential import MOST_MISSES
 
 WALKING_M_S = 1.2
 SETTING_DOWN_S, PICKING_UP_S = 4.0, 2.0
@@ -34,6 +38,8 @@ WARM_UP_S = 30.0
 KEEP_COLLECTING_S = 120.0
 LONGEST_WALK = 450  # Checkpoints. At the default level the sequential test ends sooner.
 MOST_VISITS = 6  # To one stop.
+LETTING_PASS_S = 30.0
+PLAIN_CONTRAST = 0.5
 PROGRESS_EVERY_S = 3.0
 UNMAPPED = "Something stands here that is not on the map."
 
@@ -53,7 +59,7 @@ class Surveyor:
         self.outages = Outages(fleet, len(survey.checkpoints))
         self.wait = self.outages.wait
         self._rng = self.world.rng("surveyor")
-        self._waited = False
+        self._waited, self._looked_s, self._misses = False, 0.0, 0
         plan = prediction.plan
         drum = survey.rule.target == "drum"
         self.world.target = Target(DRUM_M if drum else side_for_m(prediction.sense_m, CameraConfig()), drum)
@@ -110,7 +116,14 @@ class Surveyor:
         self.wait(SETTING_DOWN_S)
         while self.outages.silent().intersection(predicted):
             self.wait(SETTING_DOWN_S)
-        target = self.world.target
+        self.look(checkpoint)
+        while self._is_asked_to_wait(checkpoint):
+            self.visits += 1
+            self.wait(LETTING_PASS_S)
+            self.look_again(checkpoint)
+
+    def look(self, checkpoint: Checkpoint) -> None:
+        target, self._looked_s = self.world.target, self.fleet.now
         cues = draw_cues(self._rng) if target.drum else ""
         if cues:
             target.work(cues, self.fleet.now, self._rng)
@@ -119,6 +132,26 @@ class Surveyor:
         self.stand(checkpoint, stay_s)
         self.fleet.record(Lifted(checkpoint=checkpoint.id))
         self.wait(PICKING_UP_S)
+
+    def look_again(self, checkpoint: Checkpoint) -> None:
+        self.look(checkpoint)
+
+    def _is_asked_to_wait(self, checkpoint: Checkpoint) -> bool:
+        """The guided walk judges the run after every stop. That is slow, so here the world says when to bother."""
+        if checkpoint.kind != "random" or self._misses > MOST_MISSES:
+            return False
+        nodes = np.arange(len(self._views.xy))
+        view = self._views.view(nodes, np.full(len(nodes), self._looked_s))
+        if ((view.contrast > PLAIN_CONTRAST) & self._views.clear(view) & ~view.blocked).sum() >= checkpoint.need:
+            return False
+        self.wait(REPORTS_S)
+        stop = next(stop for stop in Analysis(self.fleet.evidence()).stops if stop.checkpoint.id == checkpoint.id)
+        self._misses += stop.state != "covered" and not stop.wait_until_s
+        return stop.wait_until_s is not None
+
+    @cached_property
+    def _views(self) -> Views:
+        return Views(self.world)
 
     def stand(self, checkpoint: Checkpoint, seconds: float) -> None:
         self.wait(seconds)

@@ -20,6 +20,7 @@ class Whereabouts(NamedTuple):
     stretch: NDArray[np.intp]  # The number of the straight walk or the stay.
     state: Floats  # HIDDEN, CARRIED or STANDING.
     course: Floats  # Radians from north: the way that the surveyor walks, or that a face of the target looks.
+    since_s: Floats  # How long that walk or stay has lasted.
 
 
 class Trail:
@@ -55,7 +56,8 @@ class Trail:
 
     def at(self, times_s: Floats) -> Whereabouts:
         stretch = np.searchsorted(self._rows[: self._count, 0], times_s, "right") - 1
-        return Whereabouts(*self.place(times_s), stretch, self._rows[stretch, 3], self._rows[stretch, 4])
+        start_s, _, _, state, course = self._rows[stretch].T
+        return Whereabouts(*self.place(times_s), stretch, state, course, times_s - start_s)
 
     def _add(self, *row: float) -> None:
         if self._count == len(self._rows):

@@ -27,6 +27,7 @@ LENS_M = 1.5  # Above the ground, like the middle of the target.
 HALF_FIELD_DEG = 105.0
 LOWEST_DEG = -14.0  # A fisheye that faces up shows nothing whole below this.
 BEHIND_DEG = 30.0  # A walking surveyor's body hides what it carries from this far to each side of the way back.
+LINGERS_S = 40.0, 100.0  # From when the target is set down, a passer-by in the way stays for a visit or three.
 SHAKEN = 0.5  # The share of otherwise good frames that walking blurs.
 
 
@@ -70,6 +71,9 @@ class Views:
         distance_m, bearing = np.hypot(east, north).clip(1e-3), np.arctan2(east, north)
         contrast = self.contrast(node, distance_m, bearing) * (target.state != HIDDEN)
         blocked = self.world.chance("passer-by", node, target.stretch) < self._blocked[node]
+        if blocked.any():
+            lingers = self.world.chance("lingers", node, target.stretch)
+            blocked &= target.since_s < np.interp(lingers, (0, 1), LINGERS_S)
         return View(node, target, distance_m, bearing, contrast, blocked)
 
     def contrast(self, node: Nodes, distance_m: Floats, bearing: Floats) -> Floats:

@@ -131,7 +131,8 @@ class Guide:
                 self.say(f"{SKIP_COST}\n{standing_text(surveyor.live.stops(), surveyor.live.coverage())}")
         elif word in ("r", "redo", "g", "go") and (target := rest or self._last):
             surveyor.choose(target)
-            if (stop := surveyor.live.stop(target)).state == "missed" and stop.checkpoint.kind == "random":
+            stop = surveyor.live.stop(target)
+            if stop.state == "missed" and stop.checkpoint.kind == "random" and target != surveyor.waiting_at():
                 self.say(REDO_COST)
         elif word in ("p", "pause"):
             self.say(f"{pausing.pause(surveyor, rest)}\nThe next visit ends the pause.")
@@ -177,5 +178,5 @@ class Guide:
                     self.pause(SECOND_BELL_S)
                     self.ring()
         wait_until(VISIT_S)
-        self.say(f"  {VISIT_S:2.0f} s  Done. Pick it up.")
+        self.say(f"  {VISIT_S:2.0f} s  Done. Leave it until the result shows.")
         self.pause(REPORTS_S)

@@ -29,6 +29,10 @@ from validation.report import Look, Stop
 from validation.sampling.design import Place, design_survey, extend_survey
 
 PATIENCE_S = 30.0  # How long a marker stands. At 0.3 frames a second that is nine, and a passer-by has moved on.
+WAIT = (
+    "Something may have been in the way. Do not touch the {}'s stand: let people pass, and look again in half a "
+    "minute. If it moves, the miss stays. Skip to go on."
+)
 
 
 @dataclass(frozen=True)
@@ -113,7 +117,12 @@ class Surveyor:
         return sorted(left, key=lambda step: (states[step.checkpoint.id] != "pending", step.number <= self._after))
 
     def next_step(self) -> Step | None:
-        return self.step(self._chosen) if self._chosen else next(iter(self.to_do()), None)
+        name = self._chosen or self.waiting_at()
+        return self.step(name) if name else next(iter(self.to_do()), None)
+
+    def waiting_at(self) -> str | None:
+        """The stop just visited, if another look at the untouched target could clear a blocked view."""
+        return next((stop.checkpoint.id for stop in self.live.stops() if (stop.wait_until_s or 0) > self.clock()), None)
 
     def choose(self, checkpoint: str) -> None:
         """Make a stop the next one, whether or not it has been visited."""
@@ -142,7 +151,7 @@ class Surveyor:
             return ["No node is reporting. Is `fieldnet collect` running on this run?"]
         if step is None:
             return []
-        cautions = []
+        cautions = [WAIT.format(self.target)] if step.checkpoint.id == self.waiting_at() else []
         if self.target == "drum":
             if unready := sorted(set.difference(*self._cameras())):
                 cautions.append(f"Not looking for the drum: {listed(unready)}. Deploy with `camera.drum = true`.")

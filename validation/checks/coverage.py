@@ -6,6 +6,7 @@ import functools
 from collections.abc import Collection, Sequence
 
 from planner.errors import InputError
+from validation.checks.visits import UNAIMED
 from validation.evidence.prediction import Prediction
 from validation.log.events import Rule
 from validation.report import Coverage, Criterion, Stop
@@ -16,12 +17,13 @@ RESULTS = {"covered": True, "missed": False}
 
 
 def measure_coverage(prediction: Prediction, rule: Rule, stops: Sequence[Stop], acceptance: float) -> Coverage:
-    states = [stop.state for stop in stops if stop.checkpoint.kind == "random"]
+    drawn = [stop for stop in stops if stop.checkpoint.kind == "random"]
+    states = [stop.state for stop in drawn]
     results = [RESULTS.get(state) for state in states]
     found = bounds(rule, results)
     covered, missed = results.count(True), results.count(False)
     # What it takes if each open stop is visited and proves covered. A skipped one may well be out of reach.
-    hoped = [True if state in ("pending", "unmeasured") else RESULTS.get(state) for state in states]
+    hoped = [True if may_settle(stop) else RESULTS.get(stop.state) for stop in drawn]
     to_add = 0 if found.lower >= acceptance else checkpoints_to_add(rule, hoped, acceptance)
     open_stops = 0 if found.lower >= acceptance else hoped.count(True) - covered
     if found.upper < acceptance:
@@ -41,6 +43,11 @@ def measure_coverage(prediction: Prediction, rule: Rule, stops: Sequence[Stop], 
         to_add=to_add,
         predicted_uncovered=prediction.check.uncovered,
     )
+
+
+def may_settle(stop: Stop) -> bool:
+    """Whether it has no result yet, and a visit to it or a camera's further sightings can give it one."""
+    return stop.state in ("pending", "unmeasured") and (stop.redo or UNAIMED in stop.reason)
 
 
 def coverage_criterion(coverage: Coverage, budget: bool) -> Criterion:

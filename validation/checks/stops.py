@@ -11,6 +11,7 @@ import numpy as np
 
 from validation.checks.nodes import Condition
 from validation.checks.visits import Attempt, VisitJudge
+from validation.checks.waiting import Waiting
 from validation.evidence.bearings import cross
 from validation.evidence.sightings import MIN_FRAMES, Observations, could_tell
 from validation.evidence.stated import Pose, rays_from
@@ -36,6 +37,7 @@ class StopJudge:
         self._survey, self._prediction = evidence.survey, evidence.prediction
         self._observations = observations
         self._attempt = VisitJudge(evidence.prediction, observations, poses, conditions).attempt
+        self._waiting = Waiting(evidence.prediction, observations)
 
     def judge(self) -> list[Judged]:
         """A checkpoint never needs fewer cameras than the plan in the log asks for there."""
@@ -57,7 +59,9 @@ class StopJudge:
             for checkpoint, viewers in zip(checkpoints, expected, strict=True)
         ]
 
-    def _stop(self, checkpoint: Checkpoint, viewers: np.ndarray, attempts: Sequence[Attempt]) -> Judged:
+    def _stop(self, checkpoint: Checkpoint, viewers: np.ndarray, every: Sequence[Attempt]) -> Judged:
+        may_wait = checkpoint.kind == "random" and self._survey.rule is not None and self._survey.rule.test == "wald"
+        attempts = self._waiting.cleared(every) if may_wait else every
         telling = [attempt for attempt in attempts if attempt.state != "unmeasured"]
         attempt = (telling or attempts)[-1] if attempts else None
         state, reason = (attempt.state, attempt.reason) if attempt else ("pending", "")
@@ -75,6 +79,7 @@ class StopJudge:
             last = attempts[-1] if attempts and state != "covered" else attempt
             if last is None or self._observations.visits[last.visit].start_s < skipped_s:
                 state, reason = "skipped", excuse
+        may_wait = may_wait and bool(every) and self._observations.visits[every[-1].visit].start_s > skipped_s
         sightings = attempt.sightings if attempt else ()
         if state in ("unmeasured", "skipped"):  # A frame or two bar no camera from the redo, so they must tell nothing.
             sightings = tuple(sighting for sighting in sightings if sighting.frames >= MIN_FRAMES)
@@ -82,13 +87,15 @@ class StopJudge:
             checkpoint=checkpoint,
             state=state,
             reason=reason,
-            visits=len(attempts),
+            visits=len(every),
             seen_by=tuple(sighting.node for sighting in sightings if sighting.counted),
             predicted_viewers=tuple(self._prediction.ids[node] for node in np.flatnonzero(viewers)),
             sightings=sightings,
             redo=attempt.redo if attempt else True,
+            wait_until_s=self._waiting.offered_until_s(every, checkpoint.need, viewers) if may_wait else None,
+            waited=state == "covered" and len(attempts) < len(every),
         )
-        return Judged(stop, attempt, attempts)
+        return Judged(stop, attempt, every)
 
     def _gained_by_redo(self, checkpoint: Checkpoint, attempts: Sequence[Attempt]) -> bool:
         """A void visit may have shown which camera fails. Its redo fills the gaps, but gives that one no second try."""

@@ -22,6 +22,7 @@ BEARING_TOLERANCE_DEG = 5.0  # Beyond what the errors of the two places and the 
 NEVER_SET_DEG = 60.0  # A lone bearing that is further off than this tells of the heading, and not of the marker.
 FEW_FRAMES = "too few frames"
 NO_HEADING = "too few bearings show which way the camera points"
+UNAIMED = "Too few sightings show the heading of"
 UNPLANNED = "the plan does not give it this stop"
 
 
@@ -79,7 +80,7 @@ class VisitJudge:
         doubts = (
             ("Too few frames from", brief),
             ("A doubtful bearing or size from", askew),
-            ("Too few sightings show the heading of", unaimed),
+            (UNAIMED, unaimed),
         )
         reasons = [
             f"{what} {some([self._prediction.ids[node] for node in np.flatnonzero(nodes)])}."
@@ -88,8 +89,13 @@ class VisitJudge:
         ]
         # If more cameras saw the marker in its place than saw it elsewhere, the fault lies with the others.
         in_place = sum(claim.fixes for claim in claims) > max(1, askew.sum())
-        redo = bool(brief.any() or (askew.any() and not in_place))
+        redo = bool(brief.any() or (askew.any() and (not in_place or self._is_first_with_drum(visit))))
         return Attempt(visit, "unmeasured", " ".join(reasons), sightings, glimpses, redo)
+
+    def _is_first_with_drum(self, visit: int) -> bool:
+        """Clutter may once follow the cues better than the drum does, and so give a wrong bearing."""
+        *earlier, this = self._observations.visits[: visit + 1]
+        return bool(this.cues) and all(each.checkpoint != this.checkpoint for each in earlier)
 
     def _claim(self, glimpse: Glimpse) -> _Claim:
         """A camera is held to its fitted aim if that is trusted, and otherwise to its configured heading."""

@@ -31,6 +31,7 @@ CROWDED_SHARE = 0.5  # Of a visit's frames. In a busier view the drum may have g
 BYSTANDER_ODDS, BYSTANDER_CHANGES, BYSTANDER_RADII = 50.0, 4, 1.5
 BEARING_SIGMA_DEG, HEADING_SIGMA_DEG = 2.0, 12.0
 ANY_HEADING, ANY_BEARING = 0.5, 0.1  # The weight left to all bearings, before a camera has seen the drum and after.
+PLAIN_LEVELS = 16.0  # Twice the least change that a node reports.
 REMEMBERED = 5  # Sightings of each camera.
 SAME_PLACE_SIGMAS = 3.0  # Odds from two visits add up if their bearings are this close.
 
@@ -47,6 +48,7 @@ class Look(NamedTuple):
     bearing_deg: float | None = None  # None if nothing was like the drum.
     enough: bool = False
     bystander: bool = False  # The plan does not give it this checkpoint, so it tells of the camera alone.
+    faint: bool = False
 
 
 def counted(odds: Floats, need: int, chance: float) -> np.ndarray:
@@ -122,7 +124,7 @@ class _Walk:
             if enough or in_doubt(found, again):
                 if enough:
                     self._remember(visit, node, found)
-                yield Look(number, node, len(rows) + 1, found.bearing_deg, enough)
+                yield Look(number, node, len(rows) + 1, found.bearing_deg, enough, faint=found.levels < PLAIN_LEVELS)
             elif len(rows) and would_show(footage(rows, self._evidence.spots.rows, visit.start_s), visit.cues):
                 self._misses[node] += 1
                 yield Look(number, node, len(rows) + 1)

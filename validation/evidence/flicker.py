@@ -68,7 +68,8 @@ class Match(NamedTuple):
     odds: float
     likeness: float = 0.0  # How much better a drum that obeyed the cues explains some place than traffic does.
     bearing_deg: float = 0.0  # Of the place that gave most of the odds,
-    changes: int = 0  # and the frames in which it changed.
+    changes: int = 0  # the frames in which it changed,
+    levels: float = 0.0  # and its largest change.
 
 
 @dataclass(frozen=True)
@@ -79,19 +80,21 @@ class Places:
     likeness: Floats
     bearings_deg: list[float]
     changes: list[int]
+    levels: list[float]
 
     def match(self, cues: str) -> Match:
         if not self.changes:
             return Match(1.0)
         odds, likeness = (each[:, SEQUENCES.index(cues)] for each in (self.odds, self.likeness))
         best = int(np.argmax(odds))
-        return Match(float(odds.sum()), float(likeness.max()), self.bearings_deg[best], self.changes[best])
+        place = self.bearings_deg[best], self.changes[best], self.levels[best]
+        return Match(float(odds.sum()), float(likeness.max()), *place)
 
 
 def find_places(footage: Footage, size_deg: float, plausible: Callable[[Floats], Floats]) -> Places:
     """`size_deg` is how wide the drum should look. `plausible` weighs bearings, and must owe nothing to the cues."""
     if not len(footage.spots):
-        return Places(np.zeros(0), np.zeros(0), [], [])
+        return Places(np.zeros(0), np.zeros(0), [], [], [])
     bearings, shades = footage.spots["bearing"].astype(float), _shades(footage)
     pairs, around = _neighbours(footage.spots, float(np.clip(PLACE_WIDTHS * size_deg, *PLACE_DEG)))
     traces, weights = _traces(footage, pairs), plausible(bearings)
@@ -114,6 +117,7 @@ def find_places(footage: Footage, size_deg: float, plausible: Callable[[Floats],
         fits * (weights / traffic)[places, None],
         ((bearings + turns)[places] % 360).tolist(),
         np.count_nonzero(traces[places], axis=1).tolist(),
+        np.abs(traces[places]).max(axis=1).tolist(),
     )
 
 

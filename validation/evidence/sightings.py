@@ -36,6 +36,7 @@ class Glimpse:
     bearing_deg: float
     size_deg: float  # 0 if it was not measured.
     bystander: bool = False  # It may serve to fit the camera, but it is too weak to count.
+    faint: bool = False  # The drum barely showed.
 
 
 @dataclass(frozen=True)
@@ -104,11 +105,11 @@ def _with_drum(
     if (rule := evidence.survey.rule) and rule.target == "drum" and not any(each.enough for each in glimpses):
         looked[np.array([not visit.cues for visit in visits], bool)] = 0
     found = {(each.visit, each.node): each for each in glimpses if each.enough or not visits[each.visit].cues}
-    for visit, node, frames, bearing, enough, bystander in drum_looks(evidence, visits):
+    for visit, node, frames, bearing, enough, bystander, faint in drum_looks(evidence, visits):
         if (visit, node) not in found or (enough and not bystander):
             looked[visit, node] = frames
             if bearing is not None:
-                found[visit, node] = Glimpse(visit, node, frames, enough, bearing, 0.0, bystander)
+                found[visit, node] = Glimpse(visit, node, frames, enough, bearing, 0.0, bystander, faint)
     return [found[key] for key in sorted(found)]
 
 
