@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from planner.moved import keep_old_names
 from validation.checks.nodes import Condition
 from validation.checks.visits import Attempt, VisitJudge
 from validation.checks.waiting import Waiting
@@ -136,3 +137,6 @@ def with_location(judged: Judged, observations: Observations, poses: Sequence[Po
     located = Position(x=found.x, y=found.y, error_m=found.error_m, source="bearings")
     error_m = math.dist((found.x, found.y), observations.places[usable[0].visit])
     return judged.stop.model_copy(update={"located": located, "locate_error_m": error_m})
+
+
+keep_old_names(__name__)
