@@ -68,7 +68,8 @@ class Footage:
                     self._first = capture.read()[1]
         if self._first is None:
             raise InputError("it is not a whole image or video", "Give one such as a JPEG, a PNG or an MP4", path=path)
-        if self._first.shape[0] * self._first.shape[1] > MAX_PIXELS:
+        self.height_px, self.width_px = self._first.shape[:2]
+        if self.height_px * self.width_px > MAX_PIXELS:
             raise InputError(f"its frames have over {MAX_PIXELS // 10**6} million pixels", "Scale it down", path=path)
 
     def frames(self, interval_s: float) -> Iterator[tuple[float, np.ndarray]]:

@@ -72,6 +72,12 @@ def detect(
     except Malformed as error:
         raise InputError(re.sub(r"^(\w+?)(_deg|_px)?( =| should)", r"--\1\3", str(error))) from error
     footage, optics, frames = Footage(source), Optics(camera), []
+    if (set_px := camera.circle_px) and not (0 <= set_px[0] < footage.width_px and 0 <= set_px[1] < footage.height_px):
+        raise InputError(
+            f"the centre of --circle is outside its {footage.width_px} × {footage.height_px} pixels",
+            "Count x and y from this picture's top left corner, or leave --circle out",
+            path=source,
+        )
     output = output or (None if as_json else Path(f"{source.stem}-detected.jpg"))
     if output:
         check_distinct(output, source)
@@ -92,7 +98,9 @@ def detect(
         )
     circle_px = optics.circle_px and [round(each, 1) for each in optics.circle_px]
     lines = _summary(frames) + ([] if model else ["No people were looked for: give --model."])
-    lines += [f"Image circle: {', '.join(f'{each:.0f}' for each in circle_px)}."] if circle_px else []
+    if not any(frame["markers"] for frame in frames):
+        lines.append(f"No marker of {dictionary} was read. For another family, give --dictionary.")
+    lines += ["Image circle: centre {:.0f}, {:.0f}, radius {:.0f} pixels.".format(*circle_px)] if circle_px else []
     data = {"format": "fieldnet-detections/1", "circle_px": circle_px, "drawing": output and str(output)}
     result(data | {"frames": frames}, "\n".join([*lines, f"Wrote {output}"]), as_json)
 
@@ -113,7 +121,7 @@ def _summary(frames: list[dict[str, Any]]) -> list[str]:
     ]
     if len(frames) == 1:
         lines = [
-            f"{name} at {each['bearing_deg']:.0f}°, pixel {each['x_px']:.0f}, {each['y_px']:.0f}"
+            f"{name} at {round(each['bearing_deg']) % 360}°, pixel {each['x_px']:.0f}, {each['y_px']:.0f}"
             + (f", score {each['score']:.2f}" if "score" in each else "")
             for name, each in named[0]
         ]

@@ -71,6 +71,7 @@ def _required(plan: Plan, in_metres: list[str] | None, in_degrees: list[str] | N
 def _report(surveyor: Surveyor, as_json: bool, *lines: str, files: list[Path] | None = None) -> None:
     """Every command of the group answers with how the survey stands."""
     from fieldnet.survey.guide import standing_text
+    from fieldnet.survey.pausing import open_pause
     from fieldnet.survey.route import route_length_m
 
     live, route, step = surveyor.live, surveyor.route, surveyor.next_step()
@@ -81,6 +82,7 @@ def _report(surveyor: Surveyor, as_json: bool, *lines: str, files: list[Path] | 
         "next": step and step.checkpoint.id,
         "walk_m": route_length_m(route),
         "standing": standing,
+        "paused": open_pause(surveyor) is not None,
         "coverage": coverage.model_dump(exclude={"predicted_uncovered"}),
         "stops": [
             {"number": each.number, **each.checkpoint.model_dump(), "lonlat": each.lonlat}
@@ -91,6 +93,8 @@ def _report(surveyor: Surveyor, as_json: bool, *lines: str, files: list[Path] | 
     }
     text = [*lines, *(f"Wrote {path}" for path in files or ())]
     text.append("Simulated run. " * live.evidence.simulated + standing_text(list(stops.values()), coverage))
+    if data["paused"]:
+        text.append("The survey is paused. Once the nodes are on again, run `fieldnet survey resume`.")
     if standing:
         text.append("Before you move a marker, end its visit with `fieldnet survey lift`.")
     elif step:

@@ -59,7 +59,10 @@ def markers(
         pages = write_markers(output, wanted, side_m, None if pattern else paper.strip().lower())
     except InputError as error:
         if side is None and sense_m > LONGEST_MARKER_RANGE_M and "--pattern" in error.next_step:
-            advice = f"At this radius, carry the drum instead (`fieldnet survey start`). {error.next_step}"
+            advice = (
+                "At this radius, carry the drum instead: it needs no printing, and `fieldnet survey start` describes "
+                f"it. If you do want a marker, {error.next_step[0].lower()}{error.next_step[1:]}"
+            )
             raise InputError(error.cause, advice) from error
         raise
     range_m = sense_m * side_m / needed_m

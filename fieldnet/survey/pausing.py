@@ -7,7 +7,7 @@ import math
 from fieldnet.survey.session import Surveyor
 from planner.errors import InputError
 from planner.support.schema import parse
-from validation.evidence.outages import BREAKS_A_SHIFT, LONGEST_BREAK_S, RESTARTS_A_SHIFT, SHIFT_S
+from validation.evidence.outages import BREAKS_A_SHIFT, LONGEST_BREAK_S, LONGEST_RESTART_S, RESTARTS_A_SHIFT, SHIFT_S
 from validation.evidence.pauses import Pause, find_pauses
 from validation.log import events
 from validation.words import duration, some
@@ -31,9 +31,10 @@ def pause(surveyor: Surveyor, reason: str = "") -> str:
         raise InputError("the survey is paused already", "End the pause with `fieldnet survey resume`")
     _record(surveyor, parse(events.Paused, {"reason": reason.strip()}))
     text = (
-        f"Paused. Nodes that you switch off from here on are excused, for up to {duration(LONGEST_BREAK_S)}. Each "
-        f"may be off {RESTARTS_A_SHIFT} times briefly and {BREAKS_A_SHIFT} times for longer in {duration(SHIFT_S)}. "
-        "Switch a node off before you move it."
+        f"Paused. Nodes that you switch off from here on are excused, for up to {LONGEST_BREAK_S / 3600:g} hours. "
+        "Switch a node off before you move it.\n"
+        f"In each {SHIFT_S / 3600:g} hours, a node is excused {RESTARTS_A_SHIFT} breaks of up to "
+        f"{duration(LONGEST_RESTART_S)}, and {BREAKS_A_SHIFT} longer ones."
     )
     if off := nodes_off(surveyor):
         text += f"\nNot reporting: {some(off)}. The pause does not cover a node that is off already."

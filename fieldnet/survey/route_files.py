@@ -42,7 +42,10 @@ def _html(plan: Plan, route: list[Step], simulated: bool) -> str:
             Row([str(step.number), at.id, step.way, step.landmarks, step.coordinates, str(at.marker), "☐"], [key])
         )
     titles = ("Stop", "Checkpoint", "Way", "By tape", "Coordinates", "Own marker", "Done")
-    note = "Carry one marker to every stop, or lay out each stop’s own. Nodes are taken to stand as planned."
+    note = (
+        "Carry the survey’s target, a marker or the drum, to every stop. “Own marker” matters only if you lay out all "
+        "markers at once. Nodes are taken to stand as planned."
+    )
     template = environment(Path(__file__).parent / "templates").get_template("route.html")
     return template.render(
         site=plan.site,

@@ -32,6 +32,14 @@ def test_an_image_gives_things_markers_and_a_drawing(cli):
     assert cv2.imread("a-detected.jpg")[250, 300, 1] > 150  # The outline is green.
 
 
+def test_north_is_0_degrees_and_an_unread_family_is_named(cli):
+    flags = "detect", "a.png", "--lens", "pinhole", "--fov", 90
+    bearing_deg = cli(*flags, "--json").json["frames"][0]["markers"][0]["bearing_deg"]
+    said = cli(*flags, "--heading", 359.8 - bearing_deg).out
+    assert "marker 5 at 0°" in said and "No marker" not in said
+    assert "No marker of APRILTAG_36h11 was read" in cli(*flags, "--dictionary", "APRILTAG_36h11").out
+
+
 def test_a_video_gives_a_frame_each_with_motion(cli):
     writer = cv2.VideoWriter("a.avi", cv2.VideoWriter.fourcc(*"MJPG"), 2, (400, 400))
     for step in range(10):
@@ -54,6 +62,7 @@ def test_a_video_gives_a_frame_each_with_motion(cli):
         (["a.png", "--lens", "zoom"], "--lens should be one of"),
         (["a.png", "--fov", 400], "--fov = 400"),
         (["a.png", "--circle", "1,2"], "--circle should be a list of 3"),
+        (["a.png", "--circle", "820,616,600"], "a.png: the centre of --circle is outside its 400 × 400"),
         (["a.png", "-o", "a.png"], "a.png"),
         (["a.png", "-o", "a.gif"], ".mp4"),
     ],

@@ -31,11 +31,11 @@ def _measured(report: Report) -> list[Figure]:
     values = {
         "Ground covered, at least": judged and percent(coverage.lower_bound, coverage.acceptance),
         "Ground covered, at most": judged and percent(coverage.upper_bound, coverage.acceptance),
-        "Random checkpoints covered": judged and f"{coverage.covered:,} of {judged:,}",
+        "Random checkpoints covered, of those judged": judged and f"{coverage.covered:,} of {judged:,}",
         "Nodes working": f"{sum(node.state == 'live' for node in report.nodes):,} of {len(report.nodes):,}",
         "Planned links that work": links and f"{planned['good'] + planned['marginal']:,} of {links:,}",
         "Marginal among them": links and f"{planned['marginal']:,}",
-        "Network partitions": heard and f"{len(network.partitions):,}",
+        "Separate networks": heard and f"{len(network.partitions):,}",
         "Time as one network": heard and network.uptime is not None and percent(network.uptime),
         "Time excused": network.excused and duration(length_s((each.start_s, each.end_s) for each in network.excused)),
         "Round trip over a link, median": trips_ms and f"{median(trips_ms):,.1f} ms",
@@ -43,7 +43,7 @@ def _measured(report: Report) -> list[Figure]:
         "Single points of failure": heard and listed(network.single_points, 3),
         "Locating error, median": locating and metres(locating.median_error_m),
         "Locating error, 95th percentile": locating and metres(locating.p95_error_m),
-        "Markers within the stated error": locating and percent(locating.within_stated_error),
+        "Located within the stated error": locating and percent(locating.within_stated_error),
     }
     if not network.excused:
         del values["Time excused"]

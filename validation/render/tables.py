@@ -86,7 +86,7 @@ def _stop_row(stop: Stop) -> Row:
         listed(stop.seen_by, 5) if visited else "",
         metres(stop.locate_error_m),
         f"{point.x:.1f}, {point.y:.1f}",
-        "; ".join(filter(None, remarks)),
+        "; ".join(remark.removesuffix(".") for remark in remarks if remark),
     ]
     return Row(cells, [stop_key(point.id)])
 

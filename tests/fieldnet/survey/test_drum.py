@@ -49,7 +49,9 @@ def test_the_other_target_can_be_asked_for(tmp_path, cli):
     start = "survey", "start", "--plan", tmp_path / "plan.json", "--size", 2
     assert "black sleeve" in cli(*start, tmp_path / "drum").out
     assert "sleeve" not in cli(*start, tmp_path / "marker", "--target", "marker").out
-    assert "carry the drum instead" in cli("survey", "markers", tmp_path / "drum").err
+    refusal = cli("survey", "markers", tmp_path / "drum").err
+    assert "carry the drum instead" in refusal and "If you do want a marker, " in refusal
+    assert "or the drum" in (tmp_path / "drum" / "route.html").read_text(encoding="utf-8")
     assert "Only a marker counts" in cli("survey", "place", tmp_path / "drum").err
 
 

@@ -25,6 +25,13 @@ def test_the_commands_pause_and_resume(tmp_path, cli):
     assert judge_run(tmp_path).criteria[1].outcome == "pass"
 
 
+def test_the_status_says_whether_the_survey_is_paused(surveyor, cli):
+    status = "survey", "status", surveyor.log.folder
+    assert not cli(*status, "--json").json["paused"]
+    assert "2 breaks of up to 10 min, and 3 longer" in pausing.pause(surveyor)
+    assert "The survey is paused" in cli(*status).out
+
+
 def test_a_pause_says_which_nodes_it_comes_too_late_for(surveyor):
     assert "Not reporting: n4. The pause does not cover" in pausing.pause(surveyor)
     assert "Not reporting yet: n4." in pausing.resume(surveyor)
