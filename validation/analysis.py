@@ -11,6 +11,7 @@ import numpy as np
 from planner.errors import InputError
 from validation import summary
 from validation.checks.asbuilt import as_built_criterion, describe_as_built, rebuilt
+from validation.checks.corners import with_corners
 from validation.checks.coverage import (
     coverage_criterion,
     lost_survey,
@@ -79,7 +80,8 @@ class Analysis:
 
     @cached_property
     def judged(self) -> list[Judged]:
-        return StopJudge(self.evidence, self.observations, self.poses, self.conditions).judge()
+        judged = StopJudge(self.evidence, self.observations, self.poses, self.conditions).judge()
+        return with_corners(judged, self.prediction, self.observations)
 
     @cached_property
     def stops(self) -> tuple[Stop, ...]:

@@ -24,6 +24,8 @@ class Checkpoint(Model):
     need: int = Field(ge=1, le=MAX_K)
     marker: MarkerId  # The marker to use here when each checkpoint gets its own.
     note: str = Field("", max_length=500)
+    # If the marker has to stand nearer to its cameras than the drawn point: that point's distance from the last needed.
+    reach_m: float | None = Field(None, gt=0)
 
 
 class Rule(Model):

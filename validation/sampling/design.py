@@ -20,7 +20,7 @@ from validation.log.cues import CHANCE
 from validation.log.events import MAX_CHECKPOINTS, Checkpoint, CheckpointKind, Rule, Survey
 from validation.report import Look
 from validation.sampling.bounds import sample_size
-from validation.sampling.room import with_room
+from validation.sampling.room import eased_from_m, with_room
 from validation.sampling.sequential import as_read, wald
 from validation.words import count
 
@@ -65,8 +65,8 @@ def design_survey(
     )
     if weak is not None and not 0 <= weak <= 500:
         raise InputError(f"{weak} weak places is out of range", "Ask for 0 to 500")
-    sample = _sample(prediction, rule, 0, rule.sample_size)
-    chosen = _numbered(plan, "random", sample, [])
+    chosen = _sample(prediction, rule, rule.sample_size, [])
+    sample = np.array([(each.x, each.y) for each in chosen]).reshape(-1, 2)
     chosen += _numbered(plan, "weak", _weakest(prediction, sample, weak, rule.seed), chosen)
     chosen += _required(prediction, required, chosen)
     return _survey(rule, chosen, len(chosen))
@@ -85,8 +85,7 @@ def extend_survey(
     if not 0 <= more <= MAX_CHECKPOINTS:
         raise InputError(f"cannot add {more} checkpoints", f"Ask for 0 to {MAX_CHECKPOINTS}")
     prediction, earlier = prediction or Prediction(plan), list(survey.checkpoints)
-    drawn = sum(checkpoint.kind == "random" for checkpoint in earlier)
-    added = _numbered(plan, "random", _sample(prediction, survey.rule, drawn, more), earlier)
+    added = _sample(prediction, survey.rule, more, earlier)
     again = _numbered(plan, "weak", np.array([(look.x, look.y) for look in looks]).reshape(-1, 2), earlier + added)
     added += [each.model_copy(update={"note": look.note}) for each, look in zip(again, looks, strict=True)]
     added += _required(prediction, required, earlier + added)
@@ -125,9 +124,14 @@ def make_rule(
     return rule.model_copy(update={"sample_size": size})
 
 
-def _sample(prediction: Prediction, rule: Rule, drawn: int, more: int) -> Floats:
+def _sample(prediction: Prediction, rule: Rule, more: int, earlier: Sequence[Checkpoint]) -> list[Checkpoint]:
+    drawn = sum(checkpoint.kind == "random" for checkpoint in earlier)
     points = prediction.promised_points(drawn + more, [rule.seed, 0])[drawn:]
-    return with_room(prediction, points) if rule.target == "marker" else points
+    places = with_room(prediction, points) if rule.target == "marker" else points
+    stops = zip(
+        _numbered(prediction.plan, "random", places, earlier), eased_from_m(prediction, points, places), strict=True
+    )
+    return [each.model_copy(update={"reach_m": reach_m}) for each, reach_m in stops]
 
 
 def _survey(rule: Rule, checkpoints: Sequence[Checkpoint], total: int) -> Survey:

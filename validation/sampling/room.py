@@ -51,10 +51,17 @@ def with_room(prediction: Prediction, points: Floats) -> Floats:
     return moved
 
 
-def _reach_m(prediction: Prediction, points: Floats, need: int) -> Floats:
+def eased_from_m(prediction: Prediction, points: Floats, moved: Floats) -> list[float | None]:
+    """For each drawn point whose marker stands nearer to the last camera needed, how far the point is from that."""
+    needs = prediction.plan.site.need_at(points, prediction.plan.requirements.primary.k)
+    drawn_m, moved_m = (_reach_m(prediction, each, needs).round(3).tolist() for each in (points, moved))
+    return [far_m if far_m > near_m else None for far_m, near_m in zip(drawn_m, moved_m, strict=True)]
+
+
+def _reach_m(prediction: Prediction, points: Floats, need: np.ndarray | int) -> Floats:
     """How far each point is from the last of the cameras that it needs."""
     distances_m = np.where(prediction.viewers(points), prediction.distances_m(points), prediction.sense_m)
-    return np.sort(distances_m, axis=1)[:, np.clip(need, 1, distances_m.shape[1]) - 1]
+    return np.sort(distances_m, axis=1)[np.arange(len(points)), np.clip(need, 1, distances_m.shape[1]) - 1]
 
 
 def _ring(centre: Floats, radius_m: float, toward: Floats) -> Floats:
