@@ -30,6 +30,7 @@ THRESHOLDS: Thresholds = {
         ("1.0, {}, 3.0", 0.08, 0.06, 0.1, "nudged_then"),
         ("1.0, 0.08, {}", 3.0, 2.5, 3.5, "nudged_then"),
     ],
+    "checks/corners.py": [("ALIKE_LINES = {}", 7, 5, 9, "made_easier")],
     "evidence/scale.py": [
         ("LARGEST_SIZE_RATIO = {}", 2.0, 1.85, 2.15, "largest_size"),
         ("CLOSEST_RATIO = {}", 1.25, 1.18, 1.32, "two_right_sizes"),

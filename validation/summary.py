@@ -177,7 +177,7 @@ def method(rule: Rule, acceptance: float, marker_side_m: float | None) -> tuple[
         f"Random checkpoints were drawn uniformly, with seed {rule.seed}, from the {percent(rule.promised_share)} of "
         "the ground that the plan covers. The rest counts as missed without a visit. Weak and required places are "
         "kept out of the statistics. A marker has to keep clear of lenses and walls, so a point right by one is tested "
-        "beside it, and ground that is lost only in corners or along walls may go unnoticed.",
+        "beside it, and something that hides only a corner, or a strip along a wall, goes unnoticed.",
         f"Coverage passes when its lower bound reaches {level(acceptance)} and fails when its upper bound is below "
         f"that.{changed} Each bound is exact and holds at {level(rule.confidence)} confidence "
         f"however many checkpoints are added. {_test_text(rule)} A checkpoint that is skipped, pending or disputed "
