@@ -111,7 +111,7 @@ def links_to_draw(plan: Plan) -> tuple[np.ndarray, bool]:
 
 def describe_plan(plan: Plan, covered_share: float) -> str:
     kinds = "; ".join(
-        f"{kind.name}: k {kind.k}, sensing {kind.sense_m:g} m, radio {kind.radio_m:g} m"
+        f"{kind.name}: k {kind.k}, sensing {round(kind.sense_m, 2):g} m, radio {round(kind.radio_m, 2):g} m"
         + (f", {kind.fov_deg:g}° view" if kind.fov_deg < 360 else "")
         for kind in plan.requirements.sensors
     )
