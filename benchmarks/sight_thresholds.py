@@ -9,7 +9,7 @@ from __future__ import annotations
 
 from benchmarks.mutation import Thresholds, main
 
-TESTS = ["checks/test_visits.py", "evidence/test_poses.py", "diagnosis/test_chance.py"]
+TESTS = ["checks/test_visits.py", "checks/test_corners.py", "evidence/test_poses.py", "diagnosis/test_chance.py"]
 THRESHOLDS: Thresholds = {
     "checks/visits.py": [
         ("BEARING_TOLERANCE_DEG = {}", 5.0, 4.5, 5.5, "bearing_tolerance"),
