@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import math
 from collections.abc import Iterable
 
 import cv2
@@ -14,6 +15,8 @@ from agent.unwarp import Strip
 EDGE_PX = 3
 # Two outlines that share this much of the smaller are of one thing.
 SAME_ACROSS_STRIPS, SAME_IN_A_STRIP = 0.45, 0.9
+PART_ACROSS_STRIPS = 0.25  # Less will do for one that its strip cuts, since the box of a part is a poor one.
+OWN_REFLECTION = 0.15  # In radii of a mirror's circle: so near its centre, it shows the camera.
 
 
 @dataclasses.dataclass(eq=False)
@@ -40,10 +43,16 @@ class Find:
         beyond = np.subtract((self.strip.width_px, self.strip.height_px), self.box[2])
         return bool(min(*self.box[0], *beyond) < EDGE_PX)
 
-    def is_same(self, other: Find) -> bool:
+    @property
+    def is_own_camera(self) -> bool:
+        if self.strip is None or (lens := self.strip.lens).kind != "mirror":
+            return False
+        return math.dist(lens.middle(self._corners), (lens.x_px, lens.y_px)) < OWN_REFLECTION * lens.radius_px
+
+    def is_same(self, other: Find, across_strips: float = SAME_ACROSS_STRIPS) -> bool:
         smaller = max(min(cv2.contourArea(self._outline), cv2.contourArea(other._outline)), 1e-6)
         shared = cv2.intersectConvexConvex(self._outline, other._outline)[0] / smaller
-        limit = SAME_IN_A_STRIP if self.strip is other.strip else SAME_ACROSS_STRIPS
+        limit = SAME_IN_A_STRIP if self.strip is other.strip else across_strips
         return self.label == other.label and shared >= limit
 
 
@@ -51,6 +60,7 @@ def distinct(finds: Iterable[Find]) -> list[Find]:
     """Each thing from a strip that has it whole, if there is one, and is surest of it."""
     kept: list[Find] = []
     for each in sorted(finds, key=lambda each: (each.cut, -each.score)):
-        if not any(each.is_same(other) for other in kept):
+        share = PART_ACROSS_STRIPS if each.cut else SAME_ACROSS_STRIPS
+        if not each.is_own_camera and not any(each.is_same(other, share) for other in kept):
             kept.append(each)
     return kept

@@ -5,11 +5,13 @@ import numpy as np
 import pytest
 
 from agent.config import CameraConfig
+from agent.drivers.finds import Find, distinct
 from agent.drivers.model import SWEEP_LOOKS, ModelDetector
 from agent.drivers.network import Network
 from agent.errors import AgentError
+from agent.images import box_corners
 from agent.lens import Lens
-from agent.unwarp import View
+from agent.unwarp import Strip, View
 from tests.agent.scenes import colour_model, plain_model
 
 SIZE_PX = 480
@@ -123,6 +125,19 @@ def test_a_rolled_ordinary_camera_shows_the_model_people_upright(detector, monke
     (found,) = detector.look(View(frame, lens))
     assert found.corners.mean(axis=0) == pytest.approx(np.argwhere(frame[..., 2]).mean(axis=0)[::-1], abs=3)
     assert 0 < lens.measure(found.corners)[0] < 31
+
+
+def test_a_mirror_does_not_take_its_own_camera_for_a_person(detector):
+    below = [(0, -91, -80, 361)]
+    assert detector.look(scene(below, facing="down")) and not detector.look(scene(below, lens="mirror"))
+
+
+def test_a_head_that_a_strip_cuts_off_is_no_second_person():
+    lens = Lens.of(CameraConfig(), SIZE_PX, SIZE_PX)
+    strip, other = (Strip(lens, 0, 0.2, 400, 200, 400) for _ in range(2))
+    body = Find("person", 0.6, box_corners(100, 10, 60, 150), strip)
+    cut, whole = (Find("person", 0.5, box_corners(135, top, 60, 60), other) for top in (0, 5))
+    assert distinct([cut, body]) == [body] and distinct([whole, body]) == [body, whole]
 
 
 def test_it_looks_where_something_changed_and_remembers_who_stands_still(detector):
