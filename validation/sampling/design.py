@@ -67,7 +67,8 @@ def design_survey(
         raise InputError(f"{weak} weak places is out of range", "Ask for 0 to 500")
     chosen = _sample(prediction, rule, rule.sample_size, [])
     sample = np.array([(each.x, each.y) for each in chosen]).reshape(-1, 2)
-    chosen += _numbered(plan, "weak", _weakest(prediction, sample, weak, rule.seed), chosen)
+    weakest = _weakest(prediction, sample, weak, rule.seed)
+    chosen += _numbered(plan, "weak", with_room(prediction, weakest) if rule.target == "marker" else weakest, chosen)
     chosen += _required(prediction, required, chosen)
     return _survey(rule, chosen, len(chosen))
 

@@ -34,3 +34,10 @@ def test_a_survey_records_how_far_the_points_in_corners_were():
         eased = np.array([(each.reach_m, math.dist((5, 5), (each.x, each.y))) for each in stops if each.reach_m])
         assert 0 < len(eased) < 30 and (eased[:, 0] > eased[:, 1]).all() and (eased[:, 0] > 5 - 0.68).all()
     assert not any(each.reach_m for each in design_survey(plan, size=100, target="drum").checkpoints)
+
+
+def test_the_marker_fits_at_the_weak_places_too():
+    outside = shapely.box(-1, -1, 11, 11)
+    plan = layout([(5, 5)], sense_m=10, site=Site("room", outside, outside - shapely.box(0, 0, 10, 10)))
+    places = [(each.x, each.y) for each in design_survey(plan, size=1, weak=8).checkpoints]
+    assert len(places) == 9 and shapely.distance(plan.site.obstacles, shapely.points(places)).min() > 0.68
