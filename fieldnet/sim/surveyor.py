@@ -140,13 +140,13 @@ class Surveyor:
         """The guided walk judges the run after every stop. That is slow, so here the world says when to bother."""
         if checkpoint.kind != "random" or self._misses > MOST_MISSES:
             return False
-        nodes = np.arange(len(self._views.xy))
+        nodes = np.flatnonzero(self.prediction.viewers(np.array([(checkpoint.x, checkpoint.y)]))[0])
         view = self._views.view(nodes, np.full(len(nodes), self._looked_s))
         if ((view.contrast > PLAIN_CONTRAST) & self._views.clear(view) & ~view.blocked).sum() >= checkpoint.need:
             return False
         self.wait(REPORTS_S)
         stop = next(stop for stop in Analysis(self.fleet.evidence()).stops if stop.checkpoint.id == checkpoint.id)
-        self._misses += stop.state != "covered" and not stop.wait_until_s
+        self._misses += stop.state in ("missed", "disputed") and not stop.wait_until_s
         return stop.wait_until_s is not None
 
     @cached_property

@@ -49,7 +49,8 @@ class Waiting:
         first, seen = stay[0], _sightings(stay[0])
         blank = viewers & (self._observations.looked[first.visit] >= MIN_FRAMES)
         blank[list(seen)] = False
-        if not len(seen) < need <= len(seen) + blank.sum() or self._shift_m(first, first) > self._still_m:
+        could_help = blank.any() and need <= len(seen) + blank.sum()
+        if not could_help or self._shift_m(first, first) > self._still_m:
             return None
         return self._observations.visits[stay[-1].visit].end_s + LONGEST_GAP_S
 
