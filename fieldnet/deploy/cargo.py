@@ -11,13 +11,15 @@ from agent.errors import AgentError
 from planner.errors import InputError
 from planner.support.files import read_bytes
 
+FETCHED = "yolox_nano.onnx"
 NAMES = {"model": "model.onnx", "calibration": "calibration.txt"}  # On the node, by setting.
 
 
 def cargo_for(configs: Mapping[str, NodeConfig], folder: Path) -> dict[str, dict[str, bytes]]:
     """By node and setting. Each file is read once, and tried, so that a bad one stops the deploy before it starts.
 
-    Paths count from `folder`. An absolute one that is not on this computer is taken to be on the node.
+    Paths count from `folder`. One that is not on this computer is taken to be on the node, unless it is the name that
+    `fieldnet model fetch` writes, or a relative calibration.
     """
 
     @functools.cache
@@ -28,7 +30,7 @@ def cargo_for(configs: Mapping[str, NodeConfig], folder: Path) -> dict[str, dict
         try:
             Network(str(path), model_px) if setting == "model" else load_calibration(str(path), pinhole)
         except AgentError as error:
-            elsewhere = "" if path.exists() else ". A file that is on the node already needs its absolute path there"
+            elsewhere = "" if path.exists() else ". If it is on the node already, give its absolute path there"
             raise InputError(f"{error}{elsewhere}") from error
         return read_bytes(path)
 
@@ -37,7 +39,8 @@ def cargo_for(configs: Mapping[str, NodeConfig], folder: Path) -> dict[str, dict
         for setting in NAMES:
             if named := getattr(camera, setting):
                 path = folder / Path(named).expanduser()
-                if path.exists() or not PurePosixPath(named).is_absolute():
+                may_be_there = PurePosixPath(named).is_absolute() or (setting == "model" and named != FETCHED)
+                if path.exists() or not may_be_there:
                     found[setting] = load(setting, path, camera.model_px, camera.lens == "pinhole")
         return found
 

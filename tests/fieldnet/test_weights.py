@@ -74,7 +74,7 @@ def test_a_bad_file_stops_the_deploy_and_a_path_on_the_node_does_not(served):
     def cargo(**settings):
         return cargo_for({"a": NodeConfig("a", "mqtt://127.0.0.1", CameraConfig(**settings))}, served)["a"]
 
-    assert cargo(model="/home/pi/own.onnx") == {}
+    assert cargo(model="/home/pi/own.onnx") == cargo(model="models/own.onnx") == {}
     with pytest.raises(InputError, match="fieldnet model fetch"):
         cargo(model="yolox_nano.onnx")
     with pytest.raises(InputError, match="not a calibration"):
