@@ -22,6 +22,8 @@ from validation.report import Position, Stop
 
 NO_SECOND_TRY = "It needs a camera that looked in vain during a void visit, and a redo gives it no second try."
 NO_CUES = "The drum had no cues in this visit. Redo it in `fieldnet survey walk`, on the phone page, or with --wait."
+MOST_VOID = 6  # Visits to one stop. A redo costs far less than the stops that make up for an open one, so it is high.
+WORN_OUT = "So many visits gave no result that another is unlikely to."
 
 
 @dataclass(frozen=True)
@@ -81,6 +83,9 @@ class StopJudge:
             if last is None or self._observations.visits[last.visit].start_s < skipped_s:
                 state, reason = "skipped", excuse
         may_wait = may_wait and bool(every) and self._observations.visits[every[-1].visit].start_s > skipped_s
+        redo = attempt.redo if attempt else True
+        if state == "unmeasured" and redo and sum(not self._lacked_cues(each) for each in attempts) >= MOST_VOID:
+            redo, reason = False, f"{reason} {WORN_OUT}"
         sightings = attempt.sightings if attempt else ()
         if state in ("unmeasured", "skipped"):  # A frame or two bar no camera from the redo, so they must tell nothing.
             sightings = tuple(sighting for sighting in sightings if sighting.frames >= MIN_FRAMES)
@@ -92,7 +97,7 @@ class StopJudge:
             seen_by=tuple(sighting.node for sighting in sightings if sighting.counted),
             predicted_viewers=tuple(self._prediction.ids[node] for node in np.flatnonzero(viewers)),
             sightings=sightings,
-            redo=attempt.redo if attempt else True,
+            redo=redo,
             wait_until_s=self._waiting.offered_until_s(every, checkpoint.need, viewers) if may_wait else None,
             waited=state == "covered" and len(attempts) < len(every),
         )
