@@ -17,6 +17,7 @@ from scipy.spatial import cKDTree
 from scipy.special import ndtr
 
 from planner.support.shapes import Floats
+from validation.evidence.bands import band_odds, solidity
 from validation.evidence.bearings import turn_deg
 from validation.log.cues import CUE_S, CUES, SEQUENCES
 
@@ -25,8 +26,8 @@ FIRST_LAG_S = 1.4  # The first cue has to reach the phone.
 MOVE_S = 0.5  # For which the drum is neither white nor black.
 SLIP = 0.01  # The chance that the surveyor gets one given cue wrong.
 SHADES = np.linspace(0, 1, 7)  # From black to white.
-GREYS = 0.13, 0.17, 0.4, 0.17, 0.13  # How the shades between the two share their chance.
-GREY, WRONG = 0.15, 0.005  # The chance that a spoilt frame shows a shade between the two, or the opposite one.
+GREYS = 0.1, 0.12, 0.56, 0.12, 0.1  # How the shades between the two share their chance.
+GREY, WRONG = 0.2, 0.005  # The chance that a spoilt frame shows a shade between the two, or the opposite one.
 STEP_SIGMA, NOISE_LEVELS = 0.07, 2.0  # Of a change: as a share of that from black to white, and in grey levels.
 FAINTEST_DRUM_LEVELS = 16.0
 FAINTEST_STEP_LEVELS = 10.0  # A smaller change may well go unreported.
@@ -41,7 +42,10 @@ TEMPER, SUREST = 0.4, 1e7  # A power and a cap keep someone who paces on one spo
 PLACE_DEG, PLACE_WIDTHS = (0.25, 20.0), 0.9  # How far the spots of one drum may lie apart.
 AROUND_DEG = 1.5
 RESOLVED_DEG, MOST_RESOLVED = 1.5, 0.8
-MOST_PLACES, FAINTEST_PLACE = 8, 0.02  # The second is a share of the best place's weight.
+SHAPED_DEG, BY_SHAPE = 0.7, 0.9  # From this size on, so much of the weight goes by the drum's shape.
+STEADY_POWER = 0.75  # How much it counts for a place that it rests between changes, as a drum does and legs do not.
+SHAPE_TEMPER, GUESSES = 0.15, 3  # Weaker than TEMPER, as each spot of a frame adds to that fit.
+MOST_PLACES, FAINTEST_PLACE = 8, 0.005  # The second is a share of the best place's weight.
 
 _ALL = (np.arange(2**CUES)[:, None] >> np.arange(CUES)[::-1]) & 1  # Indexed by the sequence, read as a binary number.
 _DRAWABLE = np.array([int(cues, 2) for cues in SEQUENCES])
@@ -101,19 +105,22 @@ def find_places(footage: Footage, size_deg: float, plausible: Callable[[Floats],
     clutter = np.minimum(LEAST_CLUTTER + around / len(footage.times_s), 0.5)
     levels, resolved = np.abs(footage.spots["levels"]), MOST_RESOLVED * min(size_deg / RESOLVED_DEG, 1) ** 2
     steps = _step_odds(traces, levels, clutter, resolved, footage)
-    anyhow = _follow(steps, np.dstack([shades.mean(axis=2), np.tile(_PASSING, (len(shades), 1, 1))]))
+    anyhow = _follow(steps[..., _STEPS], np.dstack([shades.mean(axis=2), np.tile(_PASSING, (len(shades), 1, 1))]))
     traffic = 1 + anyhow[:, 1:].mean(axis=1)
     worth = weights * np.minimum(anyhow[:, 0] / traffic**PASSING_POWER, SUREST) ** TEMPER
     places = _best_apart(worth, anyhow[:, 0], pairs)
     # The spot that fits best may be a change to or from grey, so larger whole changes are tried too.
     tried = np.r_[levels[places], np.abs(traces[places]).max(axis=1), 2 * levels[places]]
     steps = _step_odds(np.tile(traces[places], (3, 1)), tried, np.tile(clutter[places], 3), resolved, footage)
-    fits = _follow(steps, shades).reshape(3, len(places), -1).mean(axis=0)
-    fits = fits[:, _DRAWABLE] + SLIP * fits[:, _SLIPS].sum(axis=2)
-    means, shares = fits.mean(axis=1), worth[places]
+    fits = _drawable(_follow(steps[..., _STEPS], shades).reshape(3, len(places), -1).mean(axis=0))
+    odds = _odds(fits, worth[places])
+    if size_deg >= SHAPED_DEG:
+        shaped, merits = map(np.array, zip(*(_shaped(footage, shades, spot, size_deg) for spot in places), strict=True))
+        shares = merits * np.sqrt(worth * weights)[places]
+        odds += BY_SHAPE * (_odds(shaped, shares) - odds)
     turns = np.bincount(pairs[0], turn_deg(bearings[pairs[1]] - bearings[pairs[0]])) / np.bincount(pairs[0])
     return Places(
-        fits * (shares / shares.sum() / means)[:, None],
+        odds,
         fits * (weights / traffic)[places, None],
         ((bearings + turns)[places] % 360).tolist(),
         np.count_nonzero(traces[places], axis=1).tolist(),
@@ -189,11 +196,33 @@ def _step_odds(traces: Floats, full_levels: Floats, clutter: Floats, resolved: f
     return odds
 
 
+def _shaped(footage: Footage, shades: Floats, spot: int, size_deg: float) -> tuple[Floats, float]:
+    """The fit of each sequence by where the spots lie, for the best guesses of the outline. And the place's weight."""
+    moves = band_odds(footage.spots, footage.frames, len(shades), spot, size_deg, SHADES)
+    lost = np.where(footage.crowded, LOST_IN_CROWD, LOST)[:, None, None]
+    steps = np.where(_SIZES[_STEPS] == 0, 1.0, lost + moves)
+    steps[:, ~footage.compared] = 1
+    best = np.argsort(_follow(steps, shades.mean(axis=2, keepdims=True))[:, 0])[-GUESSES:]
+    free = _follow(steps[best], np.full((len(shades), len(SHADES), 1), 1 / len(SHADES))).mean()
+    fits = _drawable(_follow(steps[best], shades).mean(axis=0, keepdims=True))[0]
+    merit = min(fits.mean(), SUREST) ** SHAPE_TEMPER * (fits.mean() / free) ** STEADY_POWER
+    return fits, merit * solidity(footage.spots, spot, size_deg)
+
+
+def _drawable(fits: Floats) -> Floats:
+    return fits[:, _DRAWABLE] + SLIP * fits[:, _SLIPS].sum(axis=2)
+
+
+def _odds(fits: Floats, shares: Floats) -> Floats:
+    """Whatever the fits and the shares, the sums over the places average 1."""
+    return fits * (shares / shares.sum() / fits.mean(axis=1))[:, None]
+
+
 def _follow(steps: Floats, shades: Floats) -> Floats:
     """The forward algorithm over the shades, indexed [spot, sequence]."""
     paths = shades[0]
     for frame in range(1, len(shades)):
-        paths = (steps[:, frame, _STEPS] @ paths) * shades[frame]
+        paths = (steps[:, frame] @ paths) * shades[frame]
     return paths.sum(axis=1)
 
 

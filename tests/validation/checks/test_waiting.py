@@ -99,7 +99,7 @@ def test_a_run_of_the_older_rule_is_judged_as_it_began():
 def test_the_simulated_surveyor_waits_out_passers_by():
     prediction = Scene([toward(each, 10, STOP) for each in (0, 120, 240)], k=3).prediction
     world = build_world(prediction.plan, seed=1, conditions=parse_conditions("passers-by=0.1"))
-    survey = field_survey(prediction, 1, 20)
+    survey = field_survey(prediction, 1, 60)
     survey = survey.model_copy(update={"rule": survey.rule.model_copy(update={"test": "wald"})})
     report = Surveyor(DirectFleet(prediction, world), prediction, survey).run(add=False)
     assert sum(stop.waited for stop in report.stops) >= 3

@@ -1,3 +1,5 @@
+import itertools
+
 import numpy as np
 import pytest
 
@@ -47,11 +49,12 @@ def clutter(rng, times_s, places):
     ]
 
 
+@pytest.mark.parametrize("size_deg", [0.4, 3, 28])
 @pytest.mark.parametrize(("frames", "places"), [(4, 1), (7, 1), (7, 30), (25, 3)])
-def test_whatever_the_clutter_the_odds_average_one(frames, places):
+def test_whatever_the_clutter_the_odds_average_one(frames, places, size_deg):
     rng = np.random.default_rng(frames + places)
     times_s = np.linspace(1, 29, frames)
-    found = find_places(footage(times_s, clutter(rng, times_s, places)), 0.4, lambda at: 1 + np.cos(at) ** 2)
+    found = find_places(footage(times_s, clutter(rng, times_s, places)), size_deg, lambda at: 1 + np.cos(at) ** 2)
     odds = np.array([found.match(cues).odds for cues in SEQUENCES])
     assert odds.mean() == pytest.approx(1) and odds.std() > 0.1
     assert (odds >= 1 / CHANCE).mean() <= CHANCE
@@ -108,6 +111,37 @@ def test_visits_with_too_few_frames_add_up():
     assert state(field) == "unmeasured"
     visit(field, STOP, cues=OTHER, times_s=times_s)
     assert state(field) == "covered"
+
+
+def test_a_redo_is_advised_until_six_visits_have_given_no_result():
+    field, advised = yard(), []
+    for _ in range(6):
+        visit(field, STOP, own={"n2": (MIDDLES_S[:2], changes(CUES, MIDDLES_S[:2], None))})
+        advised.append(field.beacon().analysis().stops[0].redo)
+    assert advised == [True] * 5 + [False] and state(field) == "unmeasured"
+    visit(field, STOP)
+    assert state(field) == "covered"
+
+
+def near_drum(rng, shades, passer_by):
+    """One of 4 degrees, whose sleeve makes spots of the whole change all over its way. Someone paces beside it."""
+    found = []
+    for frame, (before, now) in enumerate(itertools.pairwise(shades)):
+        spots = [
+            Spot(NORTH + rng.uniform(-2, 2), 2 - 4 * rng.uniform(*sorted((before, now))), 110 if now > before else -110)
+            for _ in range(round(10 * abs(now - before)))
+        ]
+        spots += [Spot(NORTH + rng.uniform(5, 9), rng.uniform(-7, 7), 80 * (-1) ** frame) for _ in range(6 * passer_by)]
+        found.append(Change(0.0, 3.0, tuple(spots)))
+    return footage(MIDDLES_S, found)
+
+
+@pytest.mark.parametrize("passer_by", [False, True])
+def test_half_a_move_of_a_near_drum_is_not_taken_for_a_whole_one(passer_by):
+    shades = [int(cue) for cue in CUES]
+    shades[2] = shades[5] = 0.5
+    found = find_places(near_drum(np.random.default_rng(0), shades, passer_by), 4, np.ones_like).match(CUES)
+    assert found.odds > 3 / CHANCE and found.bearing_deg == pytest.approx(NORTH, abs=1)
 
 
 @pytest.mark.parametrize(("stay_s", "expected"), [(29.9, "unmeasured"), (30, "covered")])
