@@ -134,7 +134,7 @@ def without_drum(streets, rates, rng):
     distance_m = 70 * np.sqrt(rng.uniform(0.01, 1))
     places = find_places(seen, np.degrees(DRUM_M / distance_m), weights(bearing_deg, distance_m, True, rng))
     states, matches = zip(*(outcome(seen, places, cues) for cues in SEQUENCES), strict=True)
-    odds, _, bearings, changes = np.array(matches).T
+    odds, _, bearings, changes, _ = np.array(matches).T
     passed, fits = np.array(states) == "seen", np.abs((bearings - bearing_deg + 180) % 360 - 180) <= 10
     bystander = (odds >= drum.BYSTANDER_ODDS) & (changes >= drum.BYSTANDER_CHANGES)
     return passed.mean(), (passed & fits).mean(), bystander.mean(), states.count("missed") / len(states)
