@@ -52,7 +52,8 @@ class Waiting:
         could_help = blank.any() and need <= len(seen) + blank.sum()
         if not could_help or self._shift_m(first, first) > self._still_m:
             return None
-        return self._observations.visits[stay[-1].visit].end_s + LONGEST_GAP_S
+        end_s = self._observations.visits[stay[-1].visit].end_s
+        return end_s + LONGEST_GAP_S if math.isfinite(end_s) else None
 
     def _stays(self, attempts: Sequence[Attempt]) -> list[list[Attempt]]:
         """Runs of visits that follow each other at once."""
