@@ -80,7 +80,9 @@ class Waiting:
         for node in before.keys() & after.keys():
             if not (after[node].enough or later is earlier):  # It may be clutter, which stays put whatever we do.
                 continue
-            turn = max(abs(float(turn_deg(after[node].bearing_deg - before[node].bearing_deg))), RESOLVED_DEG)
+            turn = max(
+                abs(float(turn_deg(np.subtract(after[node].bearing_deg, before[node].bearing_deg)))), RESOLVED_DEG
+            )
             aside_m = math.radians(turn) * math.dist(self._xy[node], place)
             if aside_m > self._still_m and before[node].enough:
                 return aside_m

@@ -95,7 +95,7 @@ def test_each_rule_can_fail():
     assert "lost: n1" in problems(connectivity=2)
     assert "closer than 11 m" in problems(min_separation_m=11)
     assert "over the budget" in problems(budget=2)
-    assert "hops from the base station: n2" in problems(standing=line[:1], base="n0", max_hops=1)
+    assert "more than 1 hop from the base station: n2" in problems(standing=line[:1], base="n0", max_hops=1)
     assert "missing or moved: n0" in problems(standing=sensors_at((5, 6)))
     assert "2 networks" in problems(standing=line, broken_links=[("n1", "n0")])
     assert problems(radio=5, standing=line, proven_links=[("n0", "n1"), ("n2", "n1")]) == ""

@@ -47,8 +47,8 @@ def test_info_agrees_with_the_name_of_a_public_grid(cli):
     ("flags", "cause"),
     [
         (["--extent", 0.5, "--gamma", 0], "Give a --gamma from about 1.9 to 7.2"),
-        (["--extent", 15], "Give 0.15 for 15%"),
-        (["--extent", "nan"], "no share"),
+        (["--extent", 15], "a share from 0 to 1"),
+        (["--extent", "nan"], "should be a share"),
         (["--gamma", 9], "between 0 and 8"),
         (["--size", "big"], "not a number of cells"),
         (["--size", 100_000], "1 to 256 cells a side"),
