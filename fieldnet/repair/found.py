@@ -14,6 +14,7 @@ from planner.errors import InputError
 from planner.request import Node, Requirements
 from planner.site import Site
 from planner.support.schema import parse
+from validation.diagnosis.ranges import SAFETY
 from validation.report import Finding, NodeResult, Report
 
 TRUSTED_ERROR = 0.05  # A node may stay where it was found if that is known to this share of the sensing radius.
@@ -134,7 +135,7 @@ def measured_requirements(
     """
     plan, first = report.plan, report.plan.requirements.primary
     sense_m = sense_m or _radius_m(report, "sense", "camera") or first.sense_m
-    radio_m = radio_m or _radius_m(report, "radio", "radio") or first.radio_m
+    radio_m = radio_m or _radius_m(report, "radio", "radio") or _proven_radio_m(report) or first.radio_m
     sensors = [
         kind.model_dump() | {"radio_m": kind.radio_m / first.radio_m * radio_m} for kind in plan.requirements.sensors
     ]
@@ -157,6 +158,16 @@ def _radius_m(report: Report, kind: str, profile: str) -> float | None:
             f"Measure it with `fieldnet profile {profile}`, and repair with --{kind}",
         )
     return finding.radius_m if finding else None
+
+
+def _proven_radio_m(report: Report) -> float | None:
+    """A cut may be a short range after all, if no link of about its length works. Then trust only what does."""
+    cut = {name for finding in firm(report) if finding.kind == "cut" for name in finding.nodes}
+    dead = [
+        link.distance_m for link in report.links if link.planned and link.state == "down" and {link.a, link.b} <= cut
+    ]
+    working_m = max((link.distance_m for link in report.links if link.state in ("good", "marginal")), default=0)
+    return SAFETY * working_m if dead and 0 < working_m < SAFETY * min(dead) else None
 
 
 def measured_links(report: Report, still: set[str]) -> tuple[list[tuple[str, str]], list[tuple[str, str]]]:

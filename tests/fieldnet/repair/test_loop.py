@@ -9,10 +9,10 @@ from tests.fieldnet.sim.scenes import field, sensor
 from validation.validate import judge_run
 
 
-def yard():
+def yard(radio_m):
     """Two pairs of cameras, each pair needed for its half of the ground. The pairs are 13 m apart at the nearest."""
     nodes = [sensor("a", 6, 6), sensor("b", 12, 10), sensor("c", 24, 5), sensor("d", 30, 10)]
-    return field(nodes, size=(36, 16), camera={"k": 2, "sense_m": 16, "radio_m": 13})
+    return field(nodes, size=(36, 16), camera={"k": 2, "sense_m": 16, "radio_m": radio_m})
 
 
 @pytest.mark.parametrize(
@@ -23,12 +23,13 @@ def yard():
         ("moved:b:15,3", "misplaced", "b", ["move"]),
         ("swapped:a,d", "swapped", "ad", ["keep"]),
         ("obstacle:2,8,9,9", "obstacle", None, None),
-        ("radio:0.6", "radio", None, None),
+        ("radio:0.6", "cut", None, None),  # One dead link does not show a short range.
+        ("radio:0.45", "radio", None, None),
         ("sense:0.6", "sense", None, None),
     ],
 )
 def test_a_fault_is_diagnosed_and_repaired(tmp_path, fault, kind, nodes, actions):
-    plan = yard()
+    plan = yard(19 if kind == "radio" else 13)
     assert not plan.notes
     simulate(plan, tmp_path / "first", [fault])
     report = judge_run(tmp_path / "first")
