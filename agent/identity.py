@@ -21,10 +21,10 @@ _GET_HARDWARE_ADDRESS = 0x8927
 
 
 def about(config: NodeConfig) -> About:
-    """The settings are those of config.json, less any login in a camera's URL."""
+    """The settings are those of config.json, less any login or query in a camera's URL, which may hold a token."""
     settings = dataclasses.asdict(config)
     del settings["node"], settings["state_dir"]
-    text = re.sub(r'://[^/"]*@', "://", dumps(settings).decode())
+    text = re.sub(r'://(?:[^/"]*@)?([^?"\\]*)(?:[^"\\]|\\.)*', r"://\1", dumps(settings).decode())
     machine = _property("serial-number").lstrip("0") or _radio_address(config)
     return About(_version(), machine, _property("model"), socket.gethostname(), text if len(text) <= MAX_TEXT else "")
 

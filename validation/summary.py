@@ -93,12 +93,12 @@ def actions(
         )
     elif outcome["nodes"] == "unmeasured" and coverage.covered + coverage.missed:
         steps.append("Check each camera that is in doubt, and show it a marker in good light while the collector runs.")
-    if network_advice is not None:
-        steps += [network_advice] if network_advice else []
-    elif outcome["connectivity"] == "unmeasured" and not silent:
-        steps.append("Keep collecting with all nodes running: the links need more beacons.")
-    elif outcome["connectivity"] == "marginal":
-        steps.append("Shorten the marginal links that the network depends on, or add a relay beside them.")
+    if network_advice is None and outcome["connectivity"] == "unmeasured" and not silent:
+        network_advice = "Keep collecting with all nodes running: the links need more beacons."
+    elif network_advice is None and outcome["connectivity"] == "marginal":
+        network_advice = "Shorten the marginal links that the network depends on, or add a relay beside them."
+    can_wait = outcome["connectivity"] == "marginal"  # What earns the pass comes first.
+    steps += [network_advice] if network_advice and not can_wait else []
     mend_first = any(result == "fail" for name, result in outcome.items() if name in ("nodes", "connectivity"))
     if "coverage" in outcome and outcome["coverage"] != "pass" and not mend_first:
         steps += _survey_steps(coverage, visited)
@@ -118,6 +118,7 @@ def actions(
             steps.append(f"Test the {name} by other means, then waive that type with `fieldnet validate --waive`.")
     if coverage.predicted_share >= coverage.acceptance and ("fail" in outcome.values() or _built_short(outcome, nodes)):
         steps.append("Run `fieldnet repair` on this run for the fewest changes, then survey again in a new run.")
+    steps += [network_advice] if network_advice and can_wait else []
     return tuple(steps)
 
 

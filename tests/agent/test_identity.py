@@ -20,7 +20,7 @@ def test_a_pi_is_named_by_its_serial_number_and_a_test_bed_by_nothing(tmp_path, 
 
 
 def test_a_cameras_password_stays_out_of_the_record():
-    config = NodeConfig("s1", CONFIG.broker, CameraConfig("rtsp://admin:p@ss@camera/main"))
+    config = NodeConfig("s1", CONFIG.broker, CameraConfig('rtsp://admin:p@ss@camera/main?token=a"b'))
     assert json.loads(identity.about(config).settings)["camera"]["source"] == "rtsp://camera/main"
 
 
