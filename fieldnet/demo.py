@@ -24,7 +24,7 @@ from validation.report import Report
 from validation.validate import validate
 
 RESULTS = (LOG_NAME, "report.json", "report.html")
-SEED = 6  # A day on which no passer-by costs a stop. Each one that does adds 40, and ten seconds to the demo.
+SEED = 6  # A day that needs no added stops. Each miss adds 40, and ten seconds to the demo.
 
 
 def run_demo(folder: str | Path, say: Callable[[str], None] = lambda message: None) -> Report:
