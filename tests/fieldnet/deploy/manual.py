@@ -72,6 +72,7 @@ class Terminal:
 
     def start(self, line, typed=""):
         """Its input is a terminal, at which `typed` waits."""
+        line = f"env --default-signal=INT {line}"  # Ctrl-C works, also where the tests run as a background job.
         script = f"PATH={shlex.quote(str(Path(sys.executable).parent))}:$PATH; echo $$; exec {line}"
         command = ["env", f"PYTHONPATH={ROOT}", "sh", "-c", script]
         keyboard, terminal = os.openpty()
